@@ -43,25 +43,29 @@ export async function costOf(child, count, step, lanes) {
   };
 }
 
-/** Connects a subject's clients and warms it up. Gives its `step`, and the `finish` that checks `count` of them. */
-export async function warmUp(subject, running, plan, request = (client) => call(client, subject.tools[0])) {
-  const { clients: lanes = AT_ONCE, warmUp: warming, count } = plan;
+/** Connects a subject's clients. Gives its `step`, and the `finish` that checks `count` of them. */
+export async function connectClients(
+  subject,
+  running,
+  lanes = AT_ONCE,
+  request = (client) => call(client, subject.tools[0]),
+) {
   const clients = await repeat(lanes, running.connect);
-  const step = (_, lane) => request(clients[lane]);
-  await repeat(warming, step, lanes);
-  async function finish() {
+  async function finish(count) {
     await Promise.all(clients.map((client) => client.close()));
-    await subject.verify?.(running, warming + count);
+    await subject.verify?.(running, count);
   }
-  return { step, finish };
+  return { step: (_, lane) => request(clients[lane]), finish };
 }
 
 /** One subject by itself: a fresh process, a warm-up, then `count` requests. */
 export function measure(subject, plan, request) {
+  const { clients, warmUp, count } = plan;
   return withSubject(subject, plan, async (running) => {
-    const { step, finish } = await warmUp(subject, running, plan, request);
-    const figures = await costOf(running.child, plan.count, step, plan.clients);
-    await finish();
+    const { step, finish } = await connectClients(subject, running, clients, request);
+    await repeat(warmUp, step, clients);
+    const figures = await costOf(running.child, count, step, clients);
+    await finish(warmUp + count);
     return figures;
   });
 }

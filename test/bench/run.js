@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { sideInstall } from '../support/side-install.js';
 import { withHttpBackends } from './backends.js';
 import { judge, percent, printCosts, printMachine } from './figures.js';
-import { AT_ONCE, warmUp } from './measure.js';
+import { AT_ONCE, connectClients } from './measure.js';
 import { pick, profileFlags, readOptions } from './options.js';
 import { blindProxy, gateways, mcpHub } from './subjects.js';
 import { inTurns } from './turns.js';
@@ -52,8 +52,8 @@ async function compare([backend]) {
   const own = gateways(backend);
   const hub = options.hub && mcpHub(backend, options.hub);
   const subjects = pick([proxy, ...own, hub].filter(Boolean), options.only);
-  const plan = { warmUp: options.warmUp, count: calls, calls, nodeFlags: profileFlags(options.profile) };
-  const results = await inTurns(subjects, plan, (subject, running) => warmUp(subject, running, plan));
+  const plan = { warmUp: options.warmUp, calls, nodeFlags: profileFlags(options.profile) };
+  const results = await inTurns(subjects, plan, connectClients);
 
   printMachine();
   console.log(`${AT_ONCE} clients, ${calls} calls`);

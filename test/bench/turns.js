@@ -8,15 +8,22 @@ const CALLS_A_TURN = 500;
 const LIFETIME_MS = 30 * 60_000;
 
 /**
- * `prepare(subject, running)` connects and warms one subject. It gives `step(index, lane)` for one call,
- * and `finish()`, which checks what the calls left. Maps each subject to its figures over all `calls`.
+ * `prepare(subject, running)` connects one subject. It gives `step(index, lane)` for one call, and `finish(count)`,
+ * which checks what so many calls left. Maps each subject to its figures over all `calls`.
  */
-export async function inTurns(subjects, { calls, nodeFlags }, prepare) {
+export async function inTurns(subjects, { warmUp, calls, nodeFlags }, prepare) {
+  async function measureAll(ready) {
+    // In turns too: V8 throws away the compiled code of a process that idles while the others warm up.
+    await takeTurns(ready, warmUp);
+    const figures = await takeTurns(ready, calls);
+    for (const { finish } of ready) await finish(warmUp + calls);
+    return figures;
+  }
   const withAll = (ready) => {
     const subject = subjects[ready.length];
-    if (!subject) return takeTurns(ready, calls);
+    if (!subject) return measureAll(ready);
     return withSubject(subject, { nodeFlags, limitMs: LIFETIME_MS }, async (running) => {
-      console.error(`warming ${subject.name}`);
+      console.error(`starting ${subject.name}`);
       return withAll([...ready, { subject, child: running.child, ...(await prepare(subject, running)) }]);
     });
   };
@@ -47,6 +54,5 @@ async function takeTurns(ready, calls) {
       rssMiB: after.rssMiB,
     });
   }
-  for (const { finish } of runs) await finish();
   return figures;
 }

@@ -20,7 +20,7 @@ function withGateways([shape, ...rest], work, subjects = []) {
   );
 }
 
-async function prepare(subject, running, warmUp) {
+async function prepare(subject, running) {
   const { tools, backends, sessions } = subject.shape;
   const clients = await repeat(sessions, running.connect);
   // The sessions take turns. Each walks through the tools from a place of its own, and so through the backends.
@@ -32,7 +32,7 @@ async function prepare(subject, running, warmUp) {
     return call(clients[session], subject.tools[(session * stride + turn) % tools]);
   }
   // The warm-up begins once every session has its own session at every backend.
-  await repeat(sessions * backends + warmUp, step);
+  await repeat(sessions * backends, step);
   return { step, finish: () => subject.verify(running, made) };
 }
 
@@ -46,9 +46,7 @@ export async function growth(options) {
   });
   const base = named(sizes);
   const grown = Object.keys(sizes).map((key) => named({ ...sizes, [key]: sizes[key] * FACTOR }));
-  const bySubject = await withGateways([base, ...grown], (subjects) =>
-    inTurns(subjects, options, (subject, running) => prepare(subject, running, options.warmUp)),
-  );
+  const bySubject = await withGateways([base, ...grown], (subjects) => inTurns(subjects, options, prepare));
   const results = new Map([...bySubject].map(([{ shape }, figures]) => [shape, figures]));
 
   const rows = [...results].map(([{ name }, figures]) => [name, figures]);
