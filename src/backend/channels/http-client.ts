@@ -3,6 +3,7 @@ import type { HttpBackendConfig } from '../../config/backends.js';
 import type { Sender } from '../../core/call.js';
 import { extend } from '../../core/json.js';
 import { dispatcherFor } from '../../core/outbound.js';
+import { Turn } from '../../core/turn.js';
 import { userInfoOf } from '../../core/user-info.js';
 import type { BackendContext } from '../context.js';
 import { type Holder, tellsCallersApart, tokenSourceOf } from '../credentials/credentials.js';
@@ -31,6 +32,7 @@ export class HttpClient {
   private readonly requests: Dispatcher;
   /** Apart, because a pool scans its busy connections for every request. */
   private readonly streams: Dispatcher;
+  private readonly turn = new Turn();
   private path: string;
 
   constructor(
@@ -91,6 +93,7 @@ export class HttpClient {
     let path = request.path ?? this.path;
     for (let redirects = 0; ; redirects++) {
       const response = await this.dispatch(request, path, headers);
+      await this.turn.ended();
       if (![307, 308].includes(response.status) || redirects === MAX_REDIRECTS) return response;
       path = this.pathOf(String(response.location), path, 'it redirects to');
       // The redirect of one user may be to a path of their own.

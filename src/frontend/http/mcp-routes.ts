@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Challenge } from '../../access/authenticator.js';
 import type { Sender, Source } from '../../core/call.js';
 import { Failure, toFailure } from '../../core/failure.js';
+import { Turn } from '../../core/turn.js';
 import { errorReply, stranger } from '../front.js';
 import type { Frontend } from '../frontend.js';
 import { Claim } from '../request-budget.js';
@@ -24,6 +25,7 @@ interface Route {
 export class McpRoutes {
   private readonly routes: readonly Route[];
   private readonly sources: SourceReader;
+  private readonly turn = new Turn();
 
   constructor(
     private readonly frontend: Frontend,
@@ -59,6 +61,7 @@ export class McpRoutes {
     const source = this.sources.read(request, route.transport, route.path);
     let sender: Sender = { user: authenticator.beforeToken, source };
     const claim = new Claim(front.budget);
+    await this.turn.ended();
     try {
       guard(request, response, front.settings(), this.bindsLoopback);
       if (request.method === 'OPTIONS') {
