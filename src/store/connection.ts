@@ -98,7 +98,15 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
   }
 
   private open(): Redis {
-    const redis = new Redis(optionsOf(this.settings.redis(), this.settings.trust));
+    // ioredis's own count starts anew with each connection, also with one that turns out to be of no use.
+    let attempts = 0;
+    this.on('up', () => {
+      attempts = 0;
+    });
+    const redis = new Redis({
+      ...optionsOf(this.settings.redis(), this.settings.trust),
+      retryStrategy: () => retryDelay(++attempts),
+    });
     return redis
       .on('error', (error) => this.warn(describe(error)))
       .on('reconnecting', () => {
@@ -107,14 +115,35 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
       })
       .on('close', () => {
         if (redis === this.subscriber) this.isSubscribed = false;
-        else this.isSelected = false;
+        else this.loseCommands();
         this.review();
       });
+  }
+
+  /** The address may lead to a new master now, where a publish would not count a subscriber of the old one. */
+  private loseCommands(): void {
+    if (this.isSelected && this.isSubscribed) {
+      this.isSubscribed = false;
+      this.subscriber.disconnect(!this.isClosed);
+    }
+    this.isSelected = false;
+  }
+
+  /** ioredis checks the role only behind Sentinel. Like it, this does without if an ACL forbids `INFO`. */
+  private async requireMaster(redis: Redis): Promise<void> {
+    const info = await redis.info('replication').catch((error: unknown) => {
+      if (!messageOf(error).startsWith('NOPERM')) throw error;
+      return '';
+    });
+    if (!info.includes('slave_read_only:1')) return;
+    redis.disconnect(!this.isClosed);
+    throw new Error('the address leads to a read-only replica, not to the master');
   }
 
   /** Not by ioredis's `db` option, with which it carries on in database 0 when Redis refuses. */
   private async select(): Promise<void> {
     try {
+      await this.requireMaster(this.commands);
       if (this.db !== 0) await this.commands.select(this.db);
       this.isSelected = true;
       this.review();
@@ -125,6 +154,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
 
   private async subscribe(): Promise<void> {
     try {
+      await this.requireMaster(this.subscriber);
       await this.subscriber.subscribe(...this.settings.channels);
       this.isSubscribed = true;
       this.review();
@@ -163,20 +193,23 @@ function describe(error: unknown): string {
   return messageOf(error) || (codeOf(error) ?? 'unknown');
 }
 
+function retryDelay(attempt: number): number {
+  return Math.min(attempt * 50, LONGEST_RETRY_MS);
+}
+
 function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
   const { hosts, master, username, password, sentinelPassword } = config;
   const host = master ? undefined : hosts[0]?.host;
   const tls: ConnectionOptions | undefined = config.tls
     ? { ca: authoritiesOf(trust), servername: host && !isIP(host) ? host : undefined }
     : undefined;
-  const retry = (attempt: number): number => Math.min(attempt * 50, LONGEST_RETRY_MS);
   const sentinel = {
     sentinels: hosts.map((sentinel) => ({ ...sentinel })),
     name: master,
     sentinelPassword,
     sentinelTLS: tls,
     enableTLSForSentinelMode: config.tls,
-    sentinelRetryStrategy: retry,
+    sentinelRetryStrategy: retryDelay,
     sentinelCommandTimeout: REPLY_WAIT_MS,
     failoverDetector: true,
   };
@@ -188,7 +221,6 @@ function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
     disableClientInfo: true,
     connectTimeout: CONNECT_WAIT_MS,
     socketTimeout: REPLY_WAIT_MS,
-    retryStrategy: retry,
     // After a failover, the old master may stay connected as a replica.
     reconnectOnError: ({ message }) => message.includes('READONLY'),
     enableOfflineQueue: false,

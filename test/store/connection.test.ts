@@ -79,6 +79,19 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
     expect(await redis.command('INFO', 'keyspace')).toMatch(/^# Keyspace\s+db2:keys=2,\S+\s*$/);
   });
 
+  test('only as a master, and both connections leave one that was demoted', async () => {
+    const redis = await startRedis();
+    const gateway = await startGateway({ backends: [], sessionStorage: redis.sessionStorage });
+    await redis.command('REPLICAOF', '127.0.0.1', await freePort());
+    await rawSession(gateway.url);
+    await expect.poll(() => gateway.logs('Redis is away').at(-1)?.error).toMatch(/read-only replica/);
+    await expect.poll(() => redis.command('PUBSUB', 'CHANNELS')).toEqual([]);
+    expect(gateway.logs('Redis is connected')).toHaveLength(1);
+
+    await redis.command('REPLICAOF', 'NO', 'ONE');
+    await expect.poll(() => redis.command('KEYS', '*')).toHaveLength(1);
+  });
+
   test('through Sentinel, with passwords from the environment, across a failover', async () => {
     const rules = ['--user', 'vmcp', 'on', `>${PASSWORD}`, ...documentedRules().split(' ')];
     const master = await startRedis([...rules, '--repl-diskless-sync-delay', '0']);
