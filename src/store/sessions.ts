@@ -7,7 +7,8 @@ import { type SealedFields, type Shelf, StoredSession } from './record.js';
 /** A Redis that comes back may be empty. For this long, a missing session may yet be put back by a replica. */
 const REFILL_MS = 10_000;
 const REFILL_POLL_MS = 100;
-const REFILL_BATCH = 250;
+const SAVE_BATCH = 250;
+const RETRY_MS = 1000;
 /** Sessions that ended while Redis was away. Past this many, the others learn of it only by expiry. */
 const MAX_UNSAVED = 10_000;
 
@@ -46,6 +47,7 @@ export class RedisSessions implements SessionStore, Shelf {
   private readonly unsaved = new Set<StoredSession>();
   private wasAway = false;
   private refillsUntil = 0;
+  private retry: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -92,7 +94,11 @@ export class RedisSessions implements SessionStore, Shelf {
     const { prefix, channel, idleTimeout } = this.settings;
     const lifetime = Math.ceil(Math.max(idleTimeout + this.touchInterval - idleFor, 0) + this.afterlife);
     const args = [lifetime, channel, this.peers.id, key, ...Object.entries(fields).flat()];
-    const flat = arrayOf(await this.connection.evaluate(WRITE, [prefix + key], args)).map(String);
+    const stored = await this.connection.evaluate(WRITE, [prefix + key], args).catch((error: unknown) => {
+      this.retryLater();
+      throw error;
+    });
+    const flat = arrayOf(stored).map(String);
     const pairs = flat.flatMap((field, at) => (at % 2 || field === 'format' ? [] : [[field, flat[at + 1]]]));
     return Object.fromEntries(pairs);
   }
@@ -121,9 +127,29 @@ export class RedisSessions implements SessionStore, Shelf {
 
   private async refill(): Promise<void> {
     if (this.wasAway) this.refillsUntil = performance.now() + REFILL_MS;
-    const records = [...this.unsaved, ...this.records.values()].filter(({ isEmpty }) => !isEmpty);
-    for (let at = 0; at < records.length && this.connection.isUp; at += REFILL_BATCH)
-      await Promise.all(records.slice(at, at + REFILL_BATCH).map((record) => record.save()));
+    await this.saveAll(({ isEmpty }) => !isEmpty);
+  }
+
+  /** A Redis that is full, or cannot write its disk, refuses writes and stays connected. No refill follows that. */
+  private retryLater(): void {
+    if (!this.connection.isUp) return;
+    this.retry ??= setTimeout(() => {
+      this.retry = undefined;
+      void this.saveAll(({ isSaved }) => !isSaved);
+    }, RETRY_MS).unref();
+  }
+
+  private async saveAll(isDue: (record: StoredSession) => boolean): Promise<void> {
+    const records = [...this.unsaved, ...this.records.values()].filter(isDue);
+    for (let at = 0; at < records.length && this.connection.isUp; at += SAVE_BATCH) {
+      const batch = records.slice(at, at + SAVE_BATCH);
+      await Promise.all(batch.map((record) => record.save()));
+      // The rest would be refused too, and waits for the retry.
+      if (batch.every(({ isSaved }) => !isSaved)) {
+        for (const record of records.slice(at + SAVE_BATCH)) record.isSaved = false;
+        break;
+      }
+    }
     for (const record of this.unsaved) if (record.isSaved) this.unsaved.delete(record);
   }
 }

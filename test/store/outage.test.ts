@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { httpSample } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
 import { http, open, post, postModern, rawSession, request } from '../support/raw.js';
-import { lacks } from '../support/redis.js';
+import { lacks, startRedis } from '../support/redis.js';
 import { callAt, countUnderLoad, jsonAt, startReplicas, untilConnected } from '../support/replicas.js';
 
 const configOf = (backend) => ({
@@ -130,5 +130,16 @@ describe.skipIf(lacks('redis-server'))('while Redis is away', () => {
     expect(await metric(second, 'vmcp_redis_errors_total')).toBe(errors);
     redis.signal('SIGCONT');
     await untilConnected([second]);
+  });
+
+  test('what a full Redis refused is written once it has room', async () => {
+    const redis = await startRedis(['--maxmemory', '1']);
+    const gateway = await startGateway({ backends: [], sessionStorage: redis.sessionStorage });
+    const [, ended] = await Promise.all([rawSession(gateway.url), rawSession(gateway.url)]);
+    expect((await http(gateway.url, { method: 'DELETE', headers: ended.headers })).status).toBe(200);
+    await expect.poll(() => gateway.logs('a Redis command failed')[0]?.error).toMatch(/OOM/);
+
+    await redis.command('CONFIG', 'SET', 'maxmemory', '0');
+    await expect.poll(() => redis.command('KEYS', '*')).toHaveLength(2);
   });
 });
