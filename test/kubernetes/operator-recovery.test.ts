@@ -1,5 +1,10 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Api } from '../../src/kubernetes/cluster/api.js';
+import { Informer } from '../../src/kubernetes/cluster/informer.js';
+import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
+import { startApiServer } from '../support/cluster/api-server.js';
 import {
+  core,
   gateway,
   group,
   HOME,
@@ -15,6 +20,22 @@ const imageOf = (api, name) => api.get('Deployment', name)?.spec.template.spec.c
 async function renewals(api, count) {
   const seen = () => api.writes().filter(({ resource }) => resource === 'leases').length;
   await expect.poll(seen).toBeGreaterThanOrEqual(seen() + count);
+}
+
+/** The product's client, in this process, as the admin of a stand-in. */
+function clientOf(api) {
+  vi.stubEnv('KUBECONFIG', api.kubeconfig());
+  const client = new Api();
+  vi.unstubAllEnvs();
+  return client;
+}
+
+function followConfigMaps(client) {
+  const [cache, warnings] = [new ResourceSet(), []];
+  const log = { warnOnce: (_message, { error }) => warnings.push(error) };
+  const informer = new Informer(client, cache, { kind: 'ConfigMap', changed() {} }, log);
+  onTestFinished(() => informer.stop());
+  return { warnings, names: () => cache.everywhere('ConfigMap').map(({ metadata }) => metadata.name) };
 }
 
 test('a settled resource causes no writes, over resyncs and a restart, which catches up on what it missed', async () => {
@@ -98,6 +119,28 @@ test('dropped watches resume, and after 410 Gone everything is listed again', as
   await expect.poll(() => api.ownedBy('gone')).toEqual([]);
   await expect.poll(() => count('list')).toBe(2 * lists);
   expect(await operator.probe('/readyz')).toBe(200);
+});
+
+test('a watch that is put off waits and resumes, and a version or page that is refused starts a new list', async () => {
+  const api = await startApiServer({ pageSize: 1 });
+  api.apply(['a', 'b'].map((name) => core('ConfigMap', name)));
+  const times = [];
+  api.fail(({ verb }) => verb === 'list' && api.requests.length === 2, { status: 410 });
+  api.fail(({ verb }) => verb === 'watch' && times.push(performance.now()), { status: 429, times: 1 });
+  api.fail({ verb: 'watch' }, { status: 504, times: 1, message: () => 'Too large resource version' });
+  const { names, warnings } = followConfigMaps(clientOf(api));
+  await expect.poll(api.openWatches).toBe(1);
+  const list = ['list 200', 'list 200'];
+  expect(api.requests.map(({ verb, status }) => `${verb} ${status}`)).toEqual([
+    ...['list 200', 'list 410', ...list],
+    ...['watch 429', 'watch 504', ...list, 'watch 200'],
+  ]);
+  expect(times[1] - times[0]).toBeGreaterThan(950);
+  expect(warnings).toEqual(['the test made this request fail', 'Too large resource version']);
+
+  // An event of many chunks, some of which end within a character.
+  api.apply(core('ConfigMap', 'c', { data: { text: '€'.repeat(100_000) } }));
+  await expect.poll(names).toEqual(['a', 'b', 'c']);
 });
 
 test('conflicts and server errors are tried again, ever more slowly, while others go ahead', async () => {

@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest, type RequestOptions } from 'node:https';
 import { text as readText } from 'node:stream/consumers';
@@ -9,16 +8,20 @@ import { apiVersionOf, pluralOf } from '../resources/kinds.js';
 import { type Resource, resourceSchema } from '../resources/resource.js';
 
 const REQUEST_LIMIT_MS = 30_000;
+/** An API server asks for 32 s at most. A proxy before it must not halt us for hours. */
+const MAX_RETRY_AFTER_MS = 60_000;
+/** Load balancers drop a quiet connection. */
+const KEEP_ALIVE_MS = 30_000;
 const MERGE_PATCH = 'application/merge-patch+json';
 /** What the client library falls back on when it finds no credentials. */
 const NO_CLUSTER = 'http://localhost:8080';
 
-class ApiError extends Error {
+export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
-    /** How long a busy server asks to be left alone. */
-    readonly retryAfterMs?: number,
+    /** A busy server has asked for a pause, which is over. */
+    readonly isPutOff = false,
   ) {
     super(message);
   }
@@ -41,7 +44,7 @@ export function pathOf(kind: string, namespace: string | undefined, name?: strin
 }
 
 /**
- * The API server, with objects as plain JSON. The client library supplies credentials, TLS, watches and attach;
+ * The API server, with objects as plain JSON. The client library supplies credentials, TLS and attach;
  * its typed calls would drop the fields that its models lack.
  */
 export class Api {
@@ -118,44 +121,68 @@ export class Api {
 
   /** A request that a busy server puts off is sent again when it says, within the one time limit. */
   async send(method: string, path: string, body?: object, type = 'application/json'): Promise<JsonObject> {
-    const endsAt = performance.now() + REQUEST_LIMIT_MS;
     const signal = AbortSignal.timeout(REQUEST_LIMIT_MS);
+    const content = body && { type, text: JSON.stringify(body) };
     for (;;) {
       try {
-        return await this.sendOnce(method, path, body && JSON.stringify(body), type, signal);
+        return objectOf(JSON.parse(await readText(await this.open(method, path, signal, content))));
       } catch (error) {
-        const wait = error instanceof ApiError ? error.retryAfterMs : undefined;
-        if (wait === undefined || performance.now() + wait >= endsAt) throw error;
-        await sleep(wait);
+        if (!(error instanceof ApiError && error.isPutOff) || signal.aborted) throw error;
       }
     }
   }
 
-  private async sendOnce(
+  /** The events of a watch, until it ends. The library's own watch hides a refusal's message and Retry-After. */
+  async *watch(path: string, signal: AbortSignal): AsyncGenerator<JsonObject> {
+    const response = await this.open('GET', path, signal);
+    response.socket.setKeepAlive(true, KEEP_ALIVE_MS);
+    let unfinished = '';
+    for await (const chunk of response.setEncoding('utf8')) {
+      const lines = String(chunk).split('\n');
+      lines[0] = unfinished + lines[0];
+      unfinished = lines.pop() ?? '';
+      for (const line of lines.filter((each) => each.trim())) {
+        const event = objectOf(JSON.parse(line));
+        const { code, message } = objectOf(event.object);
+        if (event.type === 'ERROR') throw new ApiError(Number(code), String(message));
+        yield event;
+      }
+    }
+  }
+
+  /** Gives a successful reply with its body unread. */
+  private async open(
     method: string,
     path: string,
-    text: string | undefined,
-    type: string,
     signal: AbortSignal,
-  ): Promise<JsonObject> {
-    const content = text && { 'content-type': type, 'content-length': Buffer.byteLength(text) };
+    content?: { readonly type: string; readonly text: string },
+  ): Promise<IncomingMessage> {
+    const described = content && {
+      'content-type': content.type,
+      'content-length': Buffer.byteLength(content.text),
+    };
     const options: RequestOptions = {
       method,
-      headers: { accept: 'application/json', 'user-agent': 'vmcp', ...content },
+      headers: { accept: 'application/json', 'user-agent': 'vmcp', ...described },
     };
     await this.kubeConfig.applyToHTTPSOptions(options);
     const send = this.server.startsWith('https:') ? httpsRequest : httpRequest;
-    const request = send(this.server + path, { ...options, signal });
-    const [response]: IncomingMessage[] = await once(request.end(text), 'response');
-    // A failure from here on reaches the reader of the body.
-    request.on('error', () => {});
-    const reply = response ? await readText(response) : '';
-    const status = response?.statusCode ?? 0;
-    if (status >= 200 && status < 300) return objectOf(JSON.parse(reply));
+    const response = await new Promise<IncomingMessage>((resolve, reject) =>
+      // A failure after the reply has begun reaches the reader of its body.
+      send(this.server + path, { ...options, signal }, resolve)
+        .on('error', reject)
+        .end(content?.text),
+    );
+    const status = response.statusCode ?? 0;
+    if (status >= 200 && status < 300) return response;
+    const message = messageIn(await readText(response));
+    const wait = retryAfterMsOf(status, response.headers['retry-after']);
+    // Here, and past the time limit too, so that no caller can come back sooner than the server has asked.
+    if (wait) await sleep(Math.min(wait, MAX_RETRY_AFTER_MS));
     throw new ApiError(
       status,
-      messageIn(reply) ?? `the API server answered HTTP ${status} to ${method} ${path}`,
-      retryAfterMsOf(status, response?.headers['retry-after']),
+      message ?? `the API server answered HTTP ${status} to ${method} ${path}`,
+      wait !== undefined,
     );
   }
 }

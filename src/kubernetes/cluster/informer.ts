@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Watch } from '@kubernetes/client-node';
 import { Backoff } from '../../core/backoff.js';
 import { deferred } from '../../core/deferred.js';
 import { messageOf } from '../../core/failure.js';
@@ -7,7 +6,7 @@ import { arrayOf, objectOf, stringOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import { keyOf, type Resource, type ResourceSet, resourceSchema } from '../resources/resource.js';
-import { type Api, pathOf } from './api.js';
+import { type Api, ApiError, hasStatus, pathOf } from './api.js';
 
 /** A page is held whole, and a Secret or ConfigMap may have a megabyte. */
 const PAGE_SIZE = '100';
@@ -15,6 +14,7 @@ const PAGE_SIZE = '100';
 const WATCH_SECONDS = 300;
 const DEAD_WATCH_MS = (WATCH_SECONDS + 30) * 1000;
 const GONE = 410;
+const TOO_MANY_REQUESTS = 429;
 
 export interface InformerOptions {
   readonly kind: string;
@@ -54,11 +54,12 @@ export class Informer {
     while (!this.stopping.signal.aborted) {
       const startedAt = performance.now();
       try {
-        if (this.version === undefined) await this.list();
-        await this.watch();
+        this.version ??= await this.list();
+        await this.watch(this.version);
       } catch (error) {
-        if (objectOf(error).statusCode === GONE) this.version = undefined;
-        else if (!this.stopping.signal.aborted)
+        // Not only a version that is too old is refused: after a restore of the cluster it is too new.
+        if (error instanceof ApiError && error.status !== TOO_MANY_REQUESTS) this.version = undefined;
+        if (!hasStatus(error, GONE) && !this.stopping.signal.aborted)
           this.log.warnOnce('objects cannot be watched; trying again', {
             kind: this.options.kind,
             error: messageOf(error),
@@ -68,7 +69,8 @@ export class Informer {
     }
   }
 
-  private async list(): Promise<void> {
+  /** Gives the version to watch from. */
+  private async list(): Promise<string> {
     const { kind, namespace, selector } = this.options;
     const found: Resource[] = [];
     let metadata = objectOf(undefined);
@@ -85,44 +87,40 @@ export class Informer {
     const present = new Set(found.map(keyOf));
     for (const [key, resource] of this.known) if (!present.has(key)) this.record('DELETED', resource);
     for (const resource of found) this.record('MODIFIED', resource);
-    this.version = stringOf(metadata.resourceVersion);
     this.isSynced = true;
     this.firstList.resolve();
+    return stringOf(metadata.resourceVersion) ?? '';
   }
 
-  private async watch(): Promise<void> {
+  private async watch(resourceVersion: string): Promise<void> {
     const { kind, namespace, selector } = this.options;
-    const query = {
+    const query = new URLSearchParams({
       ...selector,
-      resourceVersion: this.version,
-      allowWatchBookmarks: true,
-      timeoutSeconds: WATCH_SECONDS,
-    };
-    const ended = deferred<unknown>();
-    const onEvent = (type: string, object: unknown): void => {
-      if (type === 'ERROR') {
-        const { message, code } = objectOf(object);
-        // Also when the version is too new, as after a restore of the cluster.
-        this.version = undefined;
-        ended.resolve(Object.assign(new Error(String(message)), { statusCode: code }));
-        return;
-      }
-      this.version = stringOf(objectOf(objectOf(object).metadata).resourceVersion) ?? this.version;
-      const resource = type === 'BOOKMARK' ? undefined : this.read(object);
-      if (resource) this.record(type, resource);
-    };
-    const giveUp = (): void => ended.resolve(undefined);
+      watch: 'true',
+      resourceVersion,
+      allowWatchBookmarks: 'true',
+      timeoutSeconds: String(WATCH_SECONDS),
+    });
+    if (this.stopping.signal.aborted) return;
+    const ending = new AbortController();
+    const giveUp = (): void => ending.abort();
     const timer = setTimeout(giveUp, DEAD_WATCH_MS).unref();
     this.stopping.signal.addEventListener('abort', giveUp);
-    // Not awaited, since the library waits for the reply's start without a limit.
-    const watch = new Watch(this.api.kubeConfig)
-      .watch(pathOf(kind, namespace), query, onEvent, ended.resolve)
-      .catch(ended.resolve);
-    const error = this.stopping.signal.aborted ? undefined : await ended.promise;
-    clearTimeout(timer);
-    this.stopping.signal.removeEventListener('abort', giveUp);
-    void watch.then((controller) => controller?.abort());
-    if (error) throw error;
+    try {
+      for await (const { type, object } of this.api.watch(
+        `${pathOf(kind, namespace)}?${query}`,
+        ending.signal,
+      )) {
+        this.version = stringOf(objectOf(objectOf(object).metadata).resourceVersion) ?? this.version;
+        const resource = type === 'BOOKMARK' ? undefined : this.read(object);
+        if (resource) this.record(String(type), resource);
+      }
+    } catch (error) {
+      if (!ending.signal.aborted) throw error;
+    } finally {
+      clearTimeout(timer);
+      this.stopping.signal.removeEventListener('abort', giveUp);
+    }
   }
 
   /** The items of a list have no kind of their own. */
