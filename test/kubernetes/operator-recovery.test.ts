@@ -1,3 +1,6 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Api } from '../../src/kubernetes/cluster/api.js';
 import { Informer } from '../../src/kubernetes/cluster/informer.js';
@@ -13,6 +16,7 @@ import {
   startCluster,
   startOperator,
 } from '../support/cluster/operator.js';
+import { writeConfig } from '../support/gateway.js';
 
 const imageOf = (api, name) => api.get('Deployment', name)?.spec.template.spec.containers[1].image;
 
@@ -23,8 +27,8 @@ async function renewals(api, count) {
 }
 
 /** The product's client, in this process, as the admin of a stand-in. */
-function clientOf(api) {
-  vi.stubEnv('KUBECONFIG', api.kubeconfig());
+function clientOf(api, server = api.url) {
+  vi.stubEnv('KUBECONFIG', writeConfig(readFileSync(api.kubeconfig(), 'utf8').replace(api.url, server)));
   const client = new Api();
   vi.unstubAllEnvs();
   return client;
@@ -141,6 +145,21 @@ test('a watch that is put off waits and resumes, and a version or page that is r
   // An event of many chunks, some of which end within a character.
   api.apply(core('ConfigMap', 'c', { data: { text: '€'.repeat(100_000) } }));
   await expect.poll(names).toEqual(['a', 'b', 'c']);
+});
+
+test('an empty reply is a success but no list, and one that is not JSON is never quoted', async () => {
+  let reply = '';
+  const proxy = createServer((_request, response) => response.writeHead(reply ? 200 : 204).end(reply));
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close());
+  const client = clientOf(await startApiServer(), `http://127.0.0.1:${proxy.address().port}`);
+  await client.delete(core('ConfigMap', 'a'));
+  const { warnings } = followConfigMaps(client);
+  await expect.poll(() => warnings).toContain('the reply of the API server is not a list');
+  reply = '{"token":s3cret}';
+  await expect(client.get('Secret', 'default', 'a')).rejects.toThrow(
+    /^the reply of the API server is not JSON$/,
+  );
 });
 
 test('conflicts and server errors are tried again, ever more slowly, while others go ahead', async () => {

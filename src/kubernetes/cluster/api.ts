@@ -125,7 +125,9 @@ export class Api {
     const content = body && { type, text: JSON.stringify(body) };
     for (;;) {
       try {
-        return objectOf(JSON.parse(await readText(await this.open(method, path, signal, content))));
+        const response = await this.open(method, path, signal, content);
+        const reply = await readText(response);
+        return reply ? objectIn(reply, response) : {};
       } catch (error) {
         if (!(error instanceof ApiError && error.isPutOff) || signal.aborted) throw error;
       }
@@ -142,7 +144,7 @@ export class Api {
       lines[0] = unfinished + lines[0];
       unfinished = lines.pop() ?? '';
       for (const line of lines.filter((each) => each.trim())) {
-        const event = objectOf(JSON.parse(line));
+        const event = objectIn(line, response);
         const { code, message } = objectOf(event.object);
         if (event.type === 'ERROR') throw new ApiError(Number(code), String(message));
         yield event;
@@ -195,6 +197,15 @@ function retryAfterMsOf(status: number, header = ''): number | undefined {
 
 function placeOf({ kind, metadata }: Resource): string {
   return pathOf(kind, metadata.namespace, metadata.name);
+}
+
+/** The parser's own error would quote the text, which may be a Secret's. */
+function objectIn(text: string, { statusCode = 0 }: IncomingMessage): JsonObject {
+  try {
+    return objectOf(JSON.parse(text));
+  } catch {
+    throw new ApiError(statusCode, 'the reply of the API server is not JSON');
+  }
 }
 
 function messageIn(reply: string): string | undefined {

@@ -84,12 +84,15 @@ export class Informer {
       found.push(...arrayOf(page.items).flatMap((item) => this.read(item) ?? []));
       metadata = objectOf(page.metadata);
     } while (metadata.continue);
+    const version = stringOf(metadata.resourceVersion);
+    // Taken for an empty list, it would have every object count as deleted.
+    if (!version) throw new Error('the reply of the API server is not a list');
     const present = new Set(found.map(keyOf));
     for (const [key, resource] of this.known) if (!present.has(key)) this.record('DELETED', resource);
     for (const resource of found) this.record('MODIFIED', resource);
     this.isSynced = true;
     this.firstList.resolve();
-    return stringOf(metadata.resourceVersion) ?? '';
+    return version;
   }
 
   private async watch(resourceVersion: string): Promise<void> {
