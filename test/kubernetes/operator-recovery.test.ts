@@ -147,6 +147,31 @@ test('a watch that is put off waits and resumes, and a version or page that is r
   await expect.poll(names).toEqual(['a', 'b', 'c']);
 });
 
+test('a watch that is silent for its whole time is followed by a new list', async () => {
+  vi.useFakeTimers({ toFake: ['performance'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const bookmark = { type: 'BOOKMARK', object: { metadata: { resourceVersion: '7' } } };
+  const watches = [
+    { seconds: 300, events: [bookmark] },
+    { seconds: 60, events: [] },
+    { seconds: 300, events: [] },
+  ];
+  const requests = [];
+  followConfigMaps({
+    async send() {
+      requests.push('list');
+      return { metadata: { resourceVersion: '7' }, items: [] };
+    },
+    async *watch() {
+      requests.push('watch');
+      const { seconds = 0, events = [] } = watches.shift() ?? {};
+      vi.advanceTimersByTime(seconds * 1000);
+      yield* events;
+    },
+  });
+  await expect.poll(() => requests.slice(0, 5)).toEqual(['list', 'watch', 'watch', 'watch', 'list']);
+});
+
 test('an empty reply is a success but no list, and one that is not JSON is never quoted', async () => {
   let reply = '';
   const proxy = createServer((_request, response) => response.writeHead(reply ? 200 : 204).end(reply));

@@ -13,6 +13,7 @@ const PAGE_SIZE = '100';
 /** The server ends a watch after this long. One that outlasts it by much has silently died. */
 const WATCH_SECONDS = 300;
 const DEAD_WATCH_MS = (WATCH_SECONDS + 30) * 1000;
+const SILENT_WATCH_MS = (WATCH_SECONDS - 30) * 1000;
 const GONE = 410;
 const TOO_MANY_REQUESTS = 429;
 
@@ -105,6 +106,8 @@ export class Informer {
       timeoutSeconds: String(WATCH_SECONDS),
     });
     if (this.stopping.signal.aborted) return;
+    const startedAt = performance.now();
+    let isSilent = true;
     const ending = new AbortController();
     const giveUp = (): void => ending.abort();
     const timer = setTimeout(giveUp, DEAD_WATCH_MS).unref();
@@ -114,6 +117,7 @@ export class Informer {
         `${pathOf(kind, namespace)}?${query}`,
         ending.signal,
       )) {
+        isSilent = false;
         this.version = stringOf(objectOf(objectOf(object).metadata).resourceVersion) ?? this.version;
         const resource = type === 'BOOKMARK' ? undefined : this.read(object);
         if (resource) this.record(String(type), resource);
@@ -124,6 +128,8 @@ export class Informer {
       clearTimeout(timer);
       this.stopping.signal.removeEventListener('abort', giveUp);
     }
+    // A server that does not know the version may say nothing at all, not even a bookmark, until the time is up.
+    if (isSilent && performance.now() - startedAt > SILENT_WATCH_MS) this.version = undefined;
   }
 
   /** The items of a list have no kind of their own. */
