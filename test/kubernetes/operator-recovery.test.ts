@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Api } from '../../src/kubernetes/cluster/api.js';
 import { Informer } from '../../src/kubernetes/cluster/informer.js';
+import { Leader } from '../../src/kubernetes/operator/leader.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import { startApiServer } from '../support/cluster/api-server.js';
 import {
@@ -219,6 +220,16 @@ test('conflicts and server errors are tried again, ever more slowly, while other
   expect(throttled[1] - throttled[0]).toBeGreaterThan(950);
   mend();
   await expect.poll(() => api.statusOf('MCPServer', 'refused').phase).toBe('Pending');
+});
+
+test('a request for the lease that hangs is given up, and another is made', async () => {
+  const api = await startApiServer();
+  api.stall(() => api.requests.length === 1);
+  const onElected = vi.fn();
+  const options = { namespace: 'default', identity: 'me', leaseMs: 1500, onElected, onLost() {} };
+  const leader = new Leader(clientOf(api), { ...options, log: { warnOnce() {} } });
+  await expect.poll(() => onElected).toHaveBeenCalled();
+  await leader.resign();
 });
 
 test('only the leader writes, and another takes over when it stops, dies or is cut off', async () => {

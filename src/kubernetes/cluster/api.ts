@@ -48,12 +48,12 @@ export function pathOf(kind: string, namespace: string | undefined, name?: strin
  * its typed calls would drop the fields that its models lack.
  */
 export class Api {
-  readonly kubeConfig = new KubeConfig();
   private readonly server: string;
 
-  /** Takes the pod's service account, or else the kubeconfig. */
-  constructor() {
-    this.kubeConfig.loadFromDefault();
+  constructor(
+    readonly kubeConfig = defaultKubeConfig(),
+    private readonly limitMs = REQUEST_LIMIT_MS,
+  ) {
     this.server = this.kubeConfig.getCurrentCluster()?.server ?? NO_CLUSTER;
     if (this.server === NO_CLUSTER)
       throw new Error(
@@ -65,6 +65,11 @@ export class Api {
     return (
       this.kubeConfig.getContextObject(this.kubeConfig.getCurrentContext())?.namespace?.trim() || 'default'
     );
+  }
+
+  /** The same server, with another time limit for each request. */
+  within(limitMs: number): Api {
+    return new Api(this.kubeConfig, Math.ceil(limitMs));
   }
 
   async get(kind: string, namespace: string, name: string): Promise<Resource | undefined> {
@@ -121,7 +126,7 @@ export class Api {
 
   /** A request that a busy server puts off is sent again when it says, within the one time limit. */
   async send(method: string, path: string, body?: object, type = 'application/json'): Promise<JsonObject> {
-    const signal = AbortSignal.timeout(REQUEST_LIMIT_MS);
+    const signal = AbortSignal.timeout(this.limitMs);
     const content = body && { type, text: JSON.stringify(body) };
     for (;;) {
       try {
@@ -187,6 +192,13 @@ export class Api {
       wait !== undefined,
     );
   }
+}
+
+/** The pod's service account, or else the kubeconfig. */
+function defaultKubeConfig(): KubeConfig {
+  const kubeConfig = new KubeConfig();
+  kubeConfig.loadFromDefault();
+  return kubeConfig;
 }
 
 /** As the Go client reads it: whole seconds, on 429 and 5xx. */

@@ -10,6 +10,8 @@ const LEASE_NAME = 'vmcp-operator';
 /** A leader stops this far into its lease without a renewal, well before another may take over. */
 const RENEW_SHARE = 2 / 3;
 const TRIES_PER_LEASE = 7;
+/** A request is given up this far into the lease, so that one that hangs leaves time for another. */
+const REQUEST_SHARE = 1 / 4;
 
 export interface LeaderOptions {
   readonly namespace: string;
@@ -23,6 +25,7 @@ export interface LeaderOptions {
 
 /** Leader election on a Lease. Expiry goes by this process's own clock, from when it saw the lease change. */
 export class Leader {
+  private readonly api: Api;
   private readonly stopping = new AbortController();
   private readonly running: Promise<void>;
   private held: Resource | undefined;
@@ -30,9 +33,10 @@ export class Leader {
   private deadline: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly api: Api,
+    api: Api,
     private readonly options: LeaderOptions,
   ) {
+    this.api = api.within(options.leaseMs * REQUEST_SHARE);
     this.running = this.run();
   }
 
