@@ -18,6 +18,7 @@ export interface RedisConfig {
   readonly db: number;
   readonly username?: string;
   readonly password?: string;
+  readonly sentinelUsername?: string;
   readonly sentinelPassword?: string;
 }
 
@@ -60,6 +61,7 @@ export function resolveSessionStorage(
     redis: redis && {
       ...redis,
       password: redis.password || environment.THV_SESSION_REDIS_PASSWORD || undefined,
+      sentinelUsername: environment.VMCP_REDIS_SENTINEL_USERNAME || undefined,
       sentinelPassword: environment.VMCP_REDIS_SENTINEL_PASSWORD || undefined,
     },
   };

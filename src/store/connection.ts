@@ -15,6 +15,8 @@ export const FORMAT_VERSION = 1;
 const CONNECT_WAIT_MS = 5000;
 /** A Redis that is silent for this long counts as away, so that no further call waits for it. */
 const REPLY_WAIT_MS = 3000;
+/** To connect to one Sentinel and ask it. Short, since a dead one delays the next. */
+const SENTINEL_WAIT_MS = 1000;
 const LONGEST_RETRY_MS = 500;
 
 type Trust = Pick<SessionStorageConfig, 'caBundlePath' | 'caBundle'>;
@@ -110,8 +112,8 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
     return redis
       .on('error', (error) => this.warn(describe(error)))
       .on('reconnecting', () => {
-        const { password, sentinelPassword } = this.settings.redis();
-        Object.assign(redis.options, { password, sentinelPassword });
+        const { password, sentinelUsername, sentinelPassword } = this.settings.redis();
+        Object.assign(redis.options, { password, sentinelUsername, sentinelPassword });
       })
       .on('close', () => {
         if (redis === this.subscriber) this.isSubscribed = false;
@@ -190,7 +192,9 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
 
 /** A name with several addresses fails with an error that has only a code. */
 function describe(error: unknown): string {
-  return messageOf(error) || (codeOf(error) ?? 'unknown');
+  const message = messageOf(error) || (codeOf(error) ?? 'unknown');
+  // ioredis says so of Sentinels that answered too, and with a delay that makes each warning a new one.
+  return message.replace(/^All sentinels are unreachable.*?\dms/, "no Sentinel gave the master's address");
 }
 
 function retryDelay(attempt: number): number {
@@ -198,7 +202,7 @@ function retryDelay(attempt: number): number {
 }
 
 function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
-  const { hosts, master, username, password, sentinelPassword } = config;
+  const { hosts, master, username, password, sentinelUsername, sentinelPassword } = config;
   const host = master ? undefined : hosts[0]?.host;
   const tls: ConnectionOptions | undefined = config.tls
     ? { ca: authoritiesOf(trust), servername: host && !isIP(host) ? host : undefined }
@@ -206,11 +210,12 @@ function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
   const sentinel = {
     sentinels: hosts.map((sentinel) => ({ ...sentinel })),
     name: master,
+    sentinelUsername,
     sentinelPassword,
     sentinelTLS: tls,
     enableTLSForSentinelMode: config.tls,
     sentinelRetryStrategy: retryDelay,
-    sentinelCommandTimeout: REPLY_WAIT_MS,
+    sentinelCommandTimeout: SENTINEL_WAIT_MS,
     failoverDetector: true,
   };
   return {

@@ -121,6 +121,24 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
     expect(await standby.command('KEYS', '*')).toHaveLength(2);
     expect(gateway.lines.join()).not.toContain('word-of-');
   });
+
+  test("through a Sentinel's ACL user, and told if the master's name is unknown", async () => {
+    const settings = [
+      `sentinel monitor main 127.0.0.1 ${await freePort()} 1`,
+      'user default off',
+      'user watcher on >word-of-sentinel &* +@all',
+    ];
+    const sentinel = await startRedis([writeConfig(settings.join('\n'), 'sentinel.conf'), '--sentinel']);
+    const url = `redis+sentinel://127.0.0.1:${sentinel.port}/mian`;
+    const gateway = await startGateway(
+      { backends: [], sessionStorage: { provider: 'redis', url } },
+      { env: { VMCP_REDIS_SENTINEL_USERNAME: 'watcher', VMCP_REDIS_SENTINEL_PASSWORD: 'word-of-sentinel' } },
+    );
+
+    expect(gateway.logs('Redis is away').map(({ error }) => error)).toEqual([
+      expect.stringMatching(/^no Sentinel gave the master's address.*No such master/),
+    ]);
+  });
 });
 
 describe('sessionStorage', () => {
