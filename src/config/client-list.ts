@@ -51,26 +51,33 @@ export function convertClientList(document: JsonObject, folder: string): ClientL
   );
   if (lists.length === 0 || 'backends' in document) return undefined;
   const filled = lists.filter((path) => Object.keys(objectOf(at(path))).length > 0);
-  const listPath = filled.find(([top, project]) => top !== 'projects' || project === current) ?? [
-    'mcpServers',
-  ];
+  const listPath = filled.find(([top]) => top !== 'projects') ?? ['mcpServers'];
+  const projectPath = filled.find(([top, project]) => top === 'projects' && project === current);
+  // As in Claude Code, a project's server takes the place of a general one of its name.
+  const origins = new Map(
+    [listPath, ...(projectPath ? [projectPath] : [])].flatMap((path) =>
+      Object.keys(objectOf(at(path))).map((name) => [name, path] as const),
+    ),
+  );
 
   const around = CLIENT_FOLDERS.includes(basename(folder)) ? dirname(folder) : folder;
-  const isOfProject = listPath[0] === 'projects';
   const place = {
     folder,
-    workspace: isOfProject ? process.cwd() : around,
+    workspace: around,
     inputs: arrayOf(at([...listPath.slice(0, -1), 'inputs'])).map(objectOf),
   };
   const isOn = switchesOf(document, current ? objectOf(at(['projects', current])) : {});
-  const servers = Object.entries(objectOf(at(listPath)));
+  const servers = [...origins].map(([name, path]) => [name, at([...path, name])] as const);
   const warnings = [
-    ...filled.filter((path) => path !== listPath).map(notServed),
+    ...filled.filter((path) => path !== listPath && path !== projectPath).map(notServed),
     ...toolListWarnings(document),
   ];
   const backends = servers.map(([name, server], index) => {
     if (!isObject(server)) return server;
-    const entry = convertEntry(name, isOfProject ? { cwd: place.workspace, ...server } : server, place);
+    const entry =
+      origins.get(name) === projectPath
+        ? convertEntry(name, { cwd: process.cwd(), ...server }, { ...place, workspace: process.cwd() })
+        : convertEntry(name, server, place);
     if (!isOn(name)) return { ...entry.backend, disabled: true };
     if (entry.backend.disabled !== true)
       for (const { path, message } of entry.warnings)
@@ -91,7 +98,12 @@ export function convertClientList(document: JsonObject, folder: string): ClientL
       if (name === undefined) return listPath;
       const aliases = key === 'transport' ? ['type'] : key === 'url' ? URL_KEYS : [];
       const clientKey = aliases.find((alias) => alias in objectOf(server)) ?? key;
-      return [...listPath, name, ...(clientKey === undefined ? [] : [clientKey]), ...rest];
+      return [
+        ...(origins.get(name) ?? listPath),
+        name,
+        ...(clientKey === undefined ? [] : [clientKey]),
+        ...rest,
+      ];
     },
   };
 }
@@ -105,7 +117,9 @@ function switchesOf(document: JsonObject, project: JsonObject): (name: string) =
 }
 
 function notServed(path: Path): Problem {
-  return { path, message: 'is not served, as vmcp takes one list from a file. Copy it to a file of its own' };
+  const why =
+    path[0] === 'projects' ? 'vmcp was started in another folder' : 'vmcp takes one list from a file';
+  return { path, message: `is not served, as ${why}. Copy it to a file of its own` };
 }
 
 /** Gemini CLI's list for all tools mixes its own with the servers', under names that it makes up. */

@@ -157,18 +157,22 @@ test("Gemini CLI's settings expand $VAR and turn servers off by name", () => {
   expect(warnings).toEqual([]);
 });
 
-test("Claude Code's list for the current project is served if there is no general one", () => {
+test("Claude Code's list for the current project is served with the general one, and wins", () => {
   const projects = {
     '/elsewhere': { mcpServers: { other: { url } } },
     [process.cwd()]: { mcpServers: { own: { command: 'x' } }, disabledMcpServers: ['off'] },
   };
   const ofProject = load({ projects }, { name });
-  const general = load({ projects, mcpServers: { wiki: { url }, off: { url } } }, { name });
+  const general = load({ projects, mcpServers: { wiki: { url }, off: { url }, own: { url } } }, { name });
 
   expect(ofProject.config.backends).toMatchObject([{ name: 'own', cwd: process.cwd() }]);
   expect(ofProject.warnings).toEqual([expect.stringContaining('/elsewhere.mcpServers: is not served')]);
-  expect(namesOf(general)).toEqual(['wiki']);
-  expect(general.warnings).toHaveLength(2);
+  expect(namesOf(general)).toEqual(['wiki', 'own']);
+  expect(general.config.backends[1]).toMatchObject({ command: 'x', cwd: process.cwd() });
+  expect(general.warnings).toEqual([expect.stringContaining('/elsewhere.mcpServers: is not served')]);
+  expect(errorsOf({ projects: { [process.cwd()]: { mcpServers: { bad: {} } } } }, { name })).toEqual([
+    expect.stringContaining(`${process.cwd()}.mcpServers.bad: needs a "command"`),
+  ]);
 });
 
 test("a server whose files are in the project starts there, and not in the editor's folder", () => {
