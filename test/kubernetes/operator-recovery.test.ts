@@ -4,6 +4,7 @@ import { createServer } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Api } from '../../src/kubernetes/cluster/api.js';
 import { Informer } from '../../src/kubernetes/cluster/informer.js';
+import { Discovery } from '../../src/kubernetes/gateway/discovery.js';
 import { Leader } from '../../src/kubernetes/operator/leader.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import { startApiServer } from '../support/cluster/api-server.js';
@@ -186,6 +187,22 @@ test('an empty reply is a success but no list, and one that is not JSON is never
   await expect(client.get('Secret', 'default', 'a')).rejects.toThrow(
     /^the reply of the API server is not JSON$/,
   );
+});
+
+test("the name of a member's Secret adds no term to the selector", async () => {
+  const api = await startCluster();
+  const valueSecretRef = { name: 'key,metadata.namespace=default', key: 'value' };
+  const headerForward = { addHeadersFromSecret: [{ headerName: 'x-key', valueSecretRef }] };
+  api.apply(remote('MCPServerEntry', 'direct', { headerForward }));
+  api.patchStatus('MCPServerEntry', 'direct', { phase: 'Valid' });
+  const client = clientOf(api);
+  const send = vi.spyOn(client, 'send');
+  const loaded = { config: { groupRef: 'team', backends: [] }, source: { content: {}, environment: {} } };
+  const discovery = new Discovery(client, 'default', () => discovery.backendsFor(loaded), { warnOnce() {} });
+  onTestFinished(() => discovery.stop());
+  await expect
+    .poll(() => send.mock.calls.map(([, path]) => new URL(path, api.url).searchParams.get('fieldSelector')))
+    .toContain('metadata.name=key\\,metadata.namespace\\=default');
 });
 
 test('conflicts and server errors are tried again, ever more slowly, while others go ahead', async () => {

@@ -116,7 +116,7 @@ export class Discovery {
     for (const key of wanted) {
       if (this.references.has(key)) continue;
       const [kind = '', ...name] = key.split('/');
-      const informer = this.inform(kind, `metadata.name=${name.join('/')}`);
+      const informer = this.inform(kind, selectorFor(name.join('/')));
       const reference = { informer, isAwaited: true };
       this.references.set(key, reference);
       void waitAtMost(REFERENCE_WAIT_MS, informer.synced).then(() => {
@@ -150,6 +150,11 @@ function referencesOf({ resolver }: Member): string[] {
     ...[...resolver.secrets.values()].map(({ name }) => `Secret/${name}`),
     ...[...resolver.configMaps].map((name) => `ConfigMap/${name}`),
   ];
+}
+
+/** A member may write any text as a name. Unescaped, it could select the object of another reference. */
+function selectorFor(name: string): string {
+  return `metadata.name=${name.replace(/[\\,=]/g, '\\$&')}`;
 }
 
 function urlInStatus({ status }: Resource): string | undefined {
