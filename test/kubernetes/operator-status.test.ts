@@ -61,7 +61,9 @@ test('a missing reference and an unsupported field are told, block nobody else, 
     { name: 'a', status: 'ready' },
     { name: 'b', status: 'unavailable' },
   ];
-  api.patchStatus(...GATEWAY, { discoveredBackends });
+  const foreign = { type: 'example.com/Scanned', status: 'True', reason: 'Clean', message: '' };
+  const conditions = [foreign, ...api.statusOf(...GATEWAY).conditions];
+  api.patchStatus(...GATEWAY, { discoveredBackends, conditions });
   await expect
     .poll(() => api.statusOf(...GATEWAY))
     .toMatchObject({
@@ -69,6 +71,7 @@ test('a missing reference and an unsupported field are told, block nobody else, 
       discoveredBackends,
       message: expect.stringContaining('1 of 2 backends cannot be used: b'),
     });
+  expect(api.conditionOf(...GATEWAY, foreign.type)).toEqual(foreign);
 
   const running = api.get('Deployment', 'front');
   api.delete('MCPGroup', 'team');

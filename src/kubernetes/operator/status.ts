@@ -100,7 +100,9 @@ export function statusOf(
       earlier.find(({ type, status: state }) => type === next.type && state === next.status)
         ?.lastTransitionTime ?? timestampOf(now),
   }));
-  return { ...fields, observedGeneration, conditions: stamped };
+  // The list is written whole. Another controller marks its conditions with a domain.
+  const foreign = earlier.filter(({ type }) => String(type).includes('/'));
+  return { ...fields, observedGeneration, conditions: [...stamped, ...foreign] };
 }
 
 function condition(type: string, holds: boolean, reason: string, message: string): Condition {
