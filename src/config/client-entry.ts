@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, resolve, sep } from 'node:path';
-import { arrayOf, type JsonObject, stringOf } from '../core/json.js';
+import { arrayOf, isObject, type JsonObject, stringOf } from '../core/json.js';
 import type { Problem } from './problems.js';
 import { booleanOf } from './spelling.js';
 import { mapExpandable } from './variables.js';
@@ -26,6 +26,8 @@ export interface ListPlace {
   readonly folder: string;
   /** The project that the list is for. */
   readonly workspace: string;
+  /** Set for Claude Code's files: the project that it tells each command of. */
+  readonly claudeProject: string | undefined;
   /** VS Code's. */
   readonly inputs: readonly JsonObject[];
 }
@@ -39,7 +41,7 @@ export function convertEntry(
   const warnings: Problem[] = Object.entries(NOT_APPLIED)
     .filter(([key]) => server[key])
     .map(([key, message]) => ({ path: [key], message }));
-  const backend = mapExpandable(toBackend(name, server, place.folder), (text, path) => {
+  const backend = mapExpandable(toBackend(name, server, place), (text, path) => {
     const converted = convertPlaceholders(text, place);
     const message = whyLeftAsText(converted, path[0]);
     if (message) warnings.push({ path, message });
@@ -71,7 +73,7 @@ export function anchoredAt(folder: string, backend: JsonObject): JsonObject {
   };
 }
 
-function toBackend(name: string, server: JsonObject, folder: string): JsonObject {
+function toBackend(name: string, server: JsonObject, { folder, claudeProject }: ListPlace): JsonObject {
   const url = URL_KEYS.map((key) => server[key]).find((value) => value !== undefined);
   const type = server.type ?? server.transport;
   const transport = /^(streamable[-_]?)?http$/i.test(String(type)) ? 'streamable-http' : type;
@@ -80,11 +82,20 @@ function toBackend(name: string, server: JsonObject, folder: string): JsonObject
     ...(transport !== undefined && { transport }),
     // Clients tolerate the other transport's keys, such as an empty `env` beside a `url`.
     ...(url === undefined
-      ? { ...pick(server, STDIO_KEYS), ...splitCommand(server, folder) }
+      ? {
+          ...pick(server, STDIO_KEYS),
+          ...splitCommand(server, folder),
+          ...withProject(server, claudeProject),
+        }
       : { url, ...pick(server, HTTP_KEYS) }),
     ...pick(server, COMMON_KEYS),
-    ...(booleanOf(server.enabled) === false && { disabled: true }),
+    // To Claude Code, an empty `url` marks a server that is yet to be set up.
+    ...((booleanOf(server.enabled) === false || (url === '' && !server.command)) && { disabled: true }),
   };
+}
+
+function withProject({ command, env = {} }: JsonObject, project: string | undefined): JsonObject {
+  return command && project && isObject(env) ? { env: { CLAUDE_PROJECT_DIR: project, ...env } } : {};
 }
 
 function splitCommand({ command, args = [] }: JsonObject, folder: string): JsonObject {

@@ -40,7 +40,8 @@ export interface ClientList {
 }
 
 /** Undefined when the document is not a client's server list. */
-export function convertClientList(document: JsonObject, folder: string): ClientList | undefined {
+export function convertClientList(document: JsonObject, file: string): ClientList | undefined {
+  const folder = dirname(file);
   const at = (path: readonly string[]): unknown =>
     path.reduce<unknown>((parent, key) => objectOf(parent)[key], document);
   // Claude Code's `~/.claude.json` has a list for each project too.
@@ -64,6 +65,7 @@ export function convertClientList(document: JsonObject, folder: string): ClientL
   const place = {
     folder,
     workspace: around,
+    claudeProject: { '.mcp.json': folder, '.claude.json': process.cwd() }[basename(file)],
     inputs: arrayOf(at([...listPath.slice(0, -1), 'inputs'])).map(objectOf),
   };
   const isOn = switchesOf(document, current ? objectOf(at(['projects', current])) : {});

@@ -80,7 +80,7 @@ export function readConfigSource(file: string, documents = readDocuments(file)):
   if (!isObject(document)) {
     throw new ConfigError([`${file}:1: holds no keys. "vmcp init" prints a config to start from`]);
   }
-  const list = convertClientList(document, folder);
+  const list = convertClientList(document, resolve(file));
   // As in Compose files, an `x-` key is a place for anchors. `$schema` is for editors.
   const asides = Object.keys(document).filter((key) => key.startsWith('x-') || key === '$schema');
   return {

@@ -175,6 +175,17 @@ test("Claude Code's list for the current project is served with the general one,
   ]);
 });
 
+test("Claude Code's commands are told their project, and a server with an empty url is left out", () => {
+  const mcpServers = { a: { command: 'x', env: { A: 'a' } }, later: { type: 'http', url: '' } };
+  const shared = load({ mcpServers }, { name: '.mcp.json' });
+  const envIn = (name) => load({ mcpServers }, { name }).config.backends[0].env;
+
+  expect(shared.config.backends).toMatchObject([{ env: { A: 'a', CLAUDE_PROJECT_DIR: shared.folder } }]);
+  expect(shared.secrets).not.toContain(shared.folder);
+  expect(envIn('.claude.json').CLAUDE_PROJECT_DIR).toBe(process.cwd());
+  expect(envIn(name)).toEqual({ A: 'a' });
+});
+
 test("a server whose files are in the project starts there, and not in the editor's folder", () => {
   const { workspace, folder } = clientFolder('.vscode');
   writeFileSync(join(workspace, 'server.py'), '');
