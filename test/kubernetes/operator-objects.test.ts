@@ -129,6 +129,11 @@ test('edited and deleted objects are put right, and what others add is kept', as
   await expect.poll(() => podSpecOf(api, 'front').imagePullSecrets).toEqual([{ name: 'pull' }]);
   expect(namesOf(podSpecOf(api, 'front').containers).sort()).toEqual(['mesh', 'vmcp']);
   expect(api.get('Deployment', 'front').spec.replicas).toBe(3);
+
+  // A field that the spec has dropped goes even when an edit is in the way of the apply.
+  api.fail({ verb: 'patch', resource: 'deployments', name: 'front' }, { status: 422, times: 1 });
+  api.patch('VirtualMCPServer', 'front', { spec: { imagePullSecrets: null } });
+  await expect.poll(() => podSpecOf(api, 'front').imagePullSecrets).toBeUndefined();
 });
 
 test('an object that is not its own is never changed or removed', async () => {

@@ -126,7 +126,9 @@ export class Applier {
     } catch (error) {
       if (!hasStatus(error, 422)) throw error;
       // An apply keeps what an edit has put in the place of ours, such as a port of the same name. A merge replaces lists.
-      return this.api.merge(withMetadata(wanted, { resourceVersion, ownerReferences }));
+      await this.api.merge(withMetadata(wanted, { resourceVersion, ownerReferences }));
+      // Only an apply removes the fields that we no longer set.
+      return this.api.apply(withMetadata(wanted, { uid }));
     }
   }
 }
