@@ -140,7 +140,7 @@ function convertPlaceholders(text: string, { folder, workspace, inputs }: ListPl
 }
 
 function whyLeftAsText(text: string, key: unknown): string | undefined {
-  const [, kind] = /(?<!\$)\$\{(file|config|command|workspaceFolder):(?!-)/.exec(text) ?? [];
+  const [, kind] = /(?<!\$)\$\{(config|command|workspaceFolder):(?!-)/.exec(text) ?? [];
   if (kind) return `\${${kind}:…} stays as text. Put the value in a variable, and write \${NAME}`;
   return key !== 'args' && /^(Bearer )?(\$[A-Z_][A-Z\d_]*|%[A-Z_][A-Z\d_]*%)$/.test(text)
     ? `looks like a variable, but stays as text. Write it as \${NAME}`

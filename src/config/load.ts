@@ -173,6 +173,7 @@ export function checkConfig(
     loaded: { config, secrets },
     errors: [],
     warnings: [
+      ...(expansion?.warnings ?? []),
       ...warningsOf(config, isComplete ? names : []),
       ...commandWarnings(data.backends, folder),
       ...(findings?.warnings ?? []),

@@ -196,6 +196,17 @@ test("a server whose files are in the project starts there, and not in the edito
   expect(warnings).toEqual([expect.stringContaining('servers.b.args: "." is this file')]);
 });
 
+test("Windsurf's ${file:PATH} gives the file's text, which is a secret", () => {
+  const file = join(tempFolder(), 'key.txt');
+  writeFileSync(file, ' word-in-file\n');
+  const a = { command: 'x', args: [`--with=\${file:${file}}`, `$\${file:${file}}`, '${file:key.txt}'] };
+  const { config, secrets, warnings } = load({ mcpServers: { a } }, { name });
+
+  expect(config.backends[0].args).toEqual(['--with=word-in-file', `\${file:${file}}`, '${file:key.txt}']);
+  expect(secrets).toContain('word-in-file');
+  expect(warnings).toEqual([expect.stringMatching(/a.args\[2\]: .*must be absolute/)]);
+});
+
 test('a plain command line is split, and a variable stays one argument', () => {
   const a = { command: 'npx -y @scope/server ${DIR:-my docs}', args: ['-v'] };
 
