@@ -109,6 +109,8 @@ test('a pod that is refused or in a crash loop is told of for as long as that la
   await expect.poll(piped).toMatchObject({ phase: 'Pending' });
   api.apply(attempt(3, 'FailedCreate', failed));
   await expect.poll(piped).toMatchObject(refused);
+  api.apply(attempt(4, 'FailedCreate', `(combined from similar events): ${failed}, again`));
+  await expect.poll(() => piped().message).toBe(`${refused.message}, again`);
   api.patchStatus('StatefulSet', 'piped', { replicas: 1, readyReplicas: 1 });
   await expect.poll(piped).toMatchObject({ phase: 'Ready' });
 

@@ -3,8 +3,9 @@ import type { Resource, Resources } from '../resources/resource.js';
 
 const FAILED = 'FailedCreate';
 const SUCCEEDED = 'SuccessfulCreate';
-/** What the controller and the API server put before the reason. */
-const PREAMBLE = /^(create Pod \S+ in StatefulSet \S+ failed error: )?(pods "[^"]*" is forbidden: )?/i;
+/** What the event recorder, the controller and the API server put before the reason. */
+const PREAMBLE =
+  /^(\(combined from similar events\): )?(create Pod \S+ in StatefulSet \S+ failed error: )?(pods "[^"]*" is forbidden: )?/i;
 
 /** A StatefulSet has no condition for a pod that it cannot create. Only its Events tell. */
 export const STATEFUL_SET_EVENTS = {
