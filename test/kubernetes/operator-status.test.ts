@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { reportOn } from '../../src/kubernetes/operator/status.js';
+import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import {
   bearer,
   core,
@@ -77,6 +79,12 @@ test('a missing reference and an unsupported field are told, block nobody else, 
   api.delete('MCPGroup', 'team');
   await expect.poll(() => api.statusOf(...GATEWAY).message).toContain('keep their last valid config');
   expect(api.get('Deployment', 'front')).toEqual(running);
+});
+
+test('a long message is cut between characters', () => {
+  const plan = { faults: [{ path: [], message: `a${'🙂'.repeat(20_000)}` }], warnings: [], leftOut: [] };
+  const { fields, conditions } = reportOn(server('fetch'), plan, new ResourceSet(), 'cluster.local');
+  for (const { message } of [fields, ...conditions]) expect(message).toMatch(/^a🙂{2047}\.?$/u);
 });
 
 test('a pod that is refused or in a crash loop is told of for as long as that lasts', async () => {

@@ -66,10 +66,7 @@ export function reportOn(
   const hasService = workload && !faulty && !setback;
   const fields = {
     phase: phase === 'Ready' && plan.leftOut.length > 0 ? 'Degraded' : phase,
-    message:
-      phase === 'Ready' && plan.leftOut.length > 0
-        ? leftOutMessage(plan)
-        : message.slice(0, MAX_MESSAGE_CHARS),
+    message: phase === 'Ready' && plan.leftOut.length > 0 ? leftOutMessage(plan) : clip(message),
     url: hasService ? urlOf(resource, clusterDomain) : objectOf(resource.status).url,
     readyReplicas: Number(objectOf(workload?.status).readyReplicas ?? 0),
   };
@@ -106,7 +103,12 @@ export function statusOf(
 }
 
 function condition(type: string, holds: boolean, reason: string, message: string): Condition {
-  return { type, status: holds ? 'True' : 'False', reason, message: message.slice(0, MAX_MESSAGE_CHARS) };
+  return { type, status: holds ? 'True' : 'False', reason, message: clip(message) };
+}
+
+/** The server would store half a character as another, and the status would then never equal the wanted one. */
+function clip(message: string): string {
+  return message.slice(0, MAX_MESSAGE_CHARS).replace(/\p{Surrogate}/gu, '');
 }
 
 function validityOf(faults: readonly Fault[]): Condition {
@@ -160,9 +162,7 @@ function faultUnder(at: Path, faults: readonly Fault[]): Fault | undefined {
 function definitionFields(definition: Resource, { faults }: Plan, cache: Resources): JsonObject {
   return {
     validationStatus: faults.length === 0 ? 'Valid' : 'Invalid',
-    validationErrors: faults
-      .slice(0, MAX_VALIDATION_ERRORS)
-      .map((fault) => describeFault(fault).slice(0, MAX_MESSAGE_CHARS)),
+    validationErrors: faults.slice(0, MAX_VALIDATION_ERRORS).map((fault) => clip(describeFault(fault))),
     referencingVirtualServers: serversReferringTo(definition, cache),
   };
 }
@@ -200,7 +200,7 @@ function leftOutMessage({ leftOut }: Plan): string {
     ({ resource, resolver }) =>
       `The ${resource.kind} "${resource.metadata.name}" is left out: ${resolver.faults.map(describeFault).join('; ')}`,
   );
-  return lines.join('. ').slice(0, MAX_MESSAGE_CHARS);
+  return clip(lines.join('. '));
 }
 
 function membershipOf({ metadata }: Resource, cache: Resources): JsonObject {
