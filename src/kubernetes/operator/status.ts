@@ -1,4 +1,3 @@
-import type { Path } from '../../config/problems.js';
 import { canonicalJson } from '../../core/canonical-json.js';
 import { digest } from '../../core/digest.js';
 import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
@@ -20,6 +19,26 @@ const REFERENCE_CONDITIONS: Readonly<Record<string, string>> = {
   MCPOIDCConfig: 'OIDCConfigRef',
   MCPAuthzConfig: 'AuthzConfigRef',
 };
+
+/** The references that have a condition for as long as they are set. `field` and `item` begin its type and reasons. */
+const FOLLOWED = [
+  {
+    at: TELEMETRY_REF,
+    kind: 'MCPTelemetryConfig',
+    field: 'TelemetryConfigRef',
+    item: 'TelemetryConfigRef',
+    whenValid: 'The MCPTelemetryConfig is valid',
+    isSetIn: ({ spec }: Resource) => Boolean(objectOf(spec).telemetryConfigRef),
+  },
+  {
+    at: COMPOSITE_REFS,
+    kind: DEFINITION,
+    field: 'CompositeToolRefs',
+    item: 'CompositeToolRef',
+    whenValid: 'The composite tool definitions are valid',
+    isSetIn: (resource: Resource) => definitionsNamedBy(resource).length > 0,
+  },
+];
 
 export interface Condition {
   readonly type: string;
@@ -75,8 +94,7 @@ export function reportOn(
     conditions: [
       condition('Ready', isReady, reason, message),
       ...rest,
-      ...telemetryCondition(resource, plan),
-      ...compositeCondition(resource, plan),
+      ...followedConditions(resource, plan),
       ...storageCondition(plan),
     ],
   };
@@ -135,28 +153,15 @@ function referenceConditions(faults: readonly Fault[]): Condition[] {
   });
 }
 
-function telemetryCondition({ spec }: Resource, { faults, scale }: Plan): Condition[] {
+function followedConditions(resource: Resource, { faults, scale }: Plan): Condition[] {
   // Without a scale the spec could not be read, and no reference was followed.
-  if (!scale || !objectOf(spec).telemetryConfigRef) return [];
-  const type = 'TelemetryConfigRefValidated';
-  const fault = faultUnder(TELEMETRY_REF, faults);
-  if (!fault) return [condition(type, true, 'TelemetryConfigRefValid', 'The MCPTelemetryConfig is valid')];
-  const reason = fault.missing === 'MCPTelemetryConfig' ? 'NotFound' : 'Invalid';
-  return [condition(type, false, `TelemetryConfigRef${reason}`, describeFault(fault))];
-}
-
-function compositeCondition(resource: Resource, { faults, scale }: Plan): Condition[] {
-  if (!scale || definitionsNamedBy(resource).length === 0) return [];
-  const type = 'CompositeToolRefsValidated';
-  const fault = faultUnder(COMPOSITE_REFS, faults);
-  if (!fault)
-    return [condition(type, true, 'CompositeToolRefsValid', 'The composite tool definitions are valid')];
-  const reason = fault.missing ? 'NotFound' : 'Invalid';
-  return [condition(type, false, `CompositeToolRef${reason}`, describeFault(fault))];
-}
-
-function faultUnder(at: Path, faults: readonly Fault[]): Fault | undefined {
-  return faults.find(({ path }) => at.every((key, index) => path[index] === key));
+  if (!scale) return [];
+  return FOLLOWED.filter(({ isSetIn }) => isSetIn(resource)).map(({ at, kind, field, item, whenValid }) => {
+    const fault = faults.find(({ path }) => at.every((key, index) => path[index] === key));
+    if (!fault) return condition(`${field}Validated`, true, `${field}Valid`, whenValid);
+    const reason = item + (fault.missing === kind ? 'NotFound' : 'Invalid');
+    return condition(`${field}Validated`, false, reason, describeFault(fault));
+  });
 }
 
 function definitionFields(definition: Resource, { faults }: Plan, cache: Resources): JsonObject {
