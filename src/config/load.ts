@@ -116,7 +116,7 @@ export function loadConfig(
   const source = typeof file === 'string' ? readConfigSource(file) : file;
   const { folder, content, describe } = source;
   const { environment, files } = withSecretFiles(variables);
-  const { loaded, errors, warnings } = checkConfig(content, folder, environment, inspect);
+  const { loaded, errors, warnings } = checkConfig(content, folder, environment, inspect, true);
   if (!loaded) throw new ConfigError(describe(errors));
   const { pinFile } = loaded.config;
   return {
@@ -127,17 +127,18 @@ export function loadConfig(
   };
 }
 
-/** `loaded` is there if there are no errors. */
+/** `loaded` is there if there are no errors. Only a file's placeholders expand, never a discovered member's. */
 export function checkConfig(
   content: JsonObject,
   folder: string,
   environment: Environment,
   inspect?: Inspect,
+  isFile = false,
 ): Findings & { readonly loaded?: Pick<LoadedConfig, 'config' | 'secrets'> } {
   // Whoever may write a Kubernetes resource must not thereby read the gateway's environment or run a command.
   const fromKubernetes = Boolean(environment.VMCP_NAME);
   const expansion =
-    Array.isArray(content.backends) && !fromKubernetes
+    Array.isArray(content.backends) && isFile && !fromKubernetes
       ? expandVariables(content.backends, environment)
       : undefined;
   const expanded = expansion ? { ...content, backends: expansion.backends } : content;

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { checkConfig } from '../../src/config/load.js';
 import { expandVariables } from '../../src/config/variables.js';
 import { tempFolder, writeConfig } from '../support/gateway.js';
 import { errorsOf, load, WIKI } from './loading.js';
@@ -36,6 +37,13 @@ test('each unset variable is reported once, with its field', () => {
     '8: backends[1].url: the environment variable URL',
     '9: backends[1].headers.Authorization: the environment variable TOKEN',
   ]);
+});
+
+test("a discovered member's placeholders read no variable and no file, even without VMCP_NAME", () => {
+  const url = `${WIKI.url}?a=\${A}&b=\${file:${writeConfig('word', 'key.txt')}}`;
+  const { loaded } = checkConfig({ backends: [{ ...WIKI, url }] }, '/', { A: 'a', VMCP_NAMESPACE: 'team' });
+
+  expect(loaded.config.backends).toMatchObject([{ url }]);
 });
 
 test('a default stands in for an unset or empty variable', () => {
