@@ -2,10 +2,10 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import {
   auth,
+  exchangeAuthorization,
   extractWWWAuthenticateParams,
   type OAuthClientProvider,
   type OAuthDiscoveryState,
-  type OAuthTokens,
   type StoredOAuthClientInformation,
 } from '@modelcontextprotocol/client';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
@@ -72,7 +72,6 @@ async function authorize(
   const learnt: {
     client?: StoredOAuthClientInformation;
     discovery?: OAuthDiscoveryState;
-    tokens?: OAuthTokens;
     resource?: string;
     verifier?: string;
   } = {
@@ -90,14 +89,12 @@ async function authorize(
     state: () => state,
     // The SDK warns of a client that names no issuer, and a configured one is for whichever the backend names.
     clientInformation: (context) => learnt.client && { issuer: context?.issuer, ...learnt.client },
-    addClientAuthentication: (...request) => learnt.client && authenticateAs(learnt.client)(...request),
     saveClientInformation: (client) => void Object.assign(learnt, { client }),
-    discoveryState: () => learnt.discovery,
     saveDiscoveryState: (discovery) => void Object.assign(learnt, { discovery }),
     codeVerifier: () => learnt.verifier ?? '',
     saveCodeVerifier: (verifier) => void Object.assign(learnt, { verifier }),
     tokens: () => undefined,
-    saveTokens: (tokens) => void Object.assign(learnt, { tokens }),
+    saveTokens: () => undefined,
     saveResourceUrl: (resource) => void Object.assign(learnt, { resource }),
     redirectToAuthorization: (url) => show(url, browser),
   };
@@ -105,32 +102,42 @@ async function authorize(
   const fetchFn = smallFetch(backend);
   const { resourceMetadataUrl, scope } = await challengeOf(backend, fetchFn);
   const { origin, pathname } = new URL(backend.url);
-  const options = {
+  await auth(provider, {
     serverUrl: origin + pathname,
     resourceMetadataUrl,
     scope: scopes.join(' ') || scope,
     fetchFn,
-  };
-  await auth(provider, options);
+  });
+  const { client, discovery, verifier, resource } = learnt;
+  if (!client || !discovery || !verifier) throw new Error('it could not be started');
+  const { authorizationServerUrl: issuer, authorizationServerMetadata: metadata } = discovery;
+
   const answer = await callback.answer();
   const code = answer.get('code');
   if (!code)
     throw new Error(
       `the server answered ${answer.get('error')} (${answer.get('error_description') ?? 'no reason given'})`,
     );
-  // The token endpoint's error may repeat what it was sent.
-  const { client_id: id, client_secret: secret = '' } = learnt.client ?? {};
+  // The token endpoint's error may repeat what it was sent, decoded or not.
+  const { client_id: id, client_secret: secret = '' } = client;
+  const sent = [code, verifier, secret];
   secrets.add([
-    code,
-    learnt.verifier ?? '',
-    secret,
+    ...sent,
+    ...sent.map(formEncoded),
     basicCredentials({ clientId: id, clientSecret: secret }) ?? '',
   ]);
-  await auth(provider, { ...options, authorizationCode: code, iss: answer.get('iss') ?? undefined });
-
-  const { client, discovery, tokens, resource } = learnt;
-  if (!client || !discovery || !tokens) throw new Error('the server gave no tokens');
-  const { authorizationServerUrl: issuer, authorizationServerMetadata: metadata } = discovery;
+  // Not through `auth`, which after a refusal prints the reply unmasked and sends the code again.
+  const tokens = await exchangeAuthorization(issuer, {
+    metadata,
+    clientInformation: client,
+    addClientAuthentication: authenticateAs(client),
+    authorizationCode: code,
+    iss: answer.get('iss') ?? undefined,
+    codeVerifier: verifier,
+    redirectUri: callback.url,
+    resource,
+    fetchFn,
+  });
   const site = {
     url: backend.url,
     issuer,
@@ -157,6 +164,10 @@ async function challengeOf(
     },
   }).catch((error) => Promise.reject(new Error(describeNetworkError(error))));
   return extractWWWAuthenticateParams(response);
+}
+
+function formEncoded(value: string): string {
+  return new URLSearchParams({ value }).toString().slice('value='.length);
 }
 
 function show(url: URL, opensBrowser: boolean): void {

@@ -124,29 +124,35 @@ test('a login file of version 1 opens, for its own URL only', async () => {
   expect(other.seen).toEqual([]);
 });
 
-test('a failed login repeats nothing that was sent, and a callback without the state is ignored', async () => {
-  const server = await serve(async (request, response) => {
-    if (request.url === '/register')
-      return sendJson(response, 201, {
-        ...JSON.parse(await readBody(request)),
-        client_id: 'id',
-        client_secret: 'canary-secret',
-        token_endpoint_auth_method: 'client_secret_basic',
-      });
-    if (request.url !== '/token') return response.writeHead(request.url === '/mcp' ? 401 : 404).end();
-    const error_description = `${request.headers.authorization} canary-secret ${await readBody(request)}`;
-    sendJson(response, 400, { error: 'invalid_request', error_description });
-  });
-  const config = configOf({ entry: { name: 'api', url: server.url } }, { tokenFile: 'login.json' });
-  const visit = async (address) => {
-    const query = new URL(address).searchParams;
-    const back = (state) => fetch(`${query.get('redirect_uri')}?code=canary-code&state=${state}`);
-    expect((await back('other')).status).toBe(404);
-    await back(query.get('state'));
-  };
-  const { code, output } = await logIn(writeConfig(config), '', { visit });
-  expect(code).toBe(1);
-  expect(output).toMatch(/The login to "api" failed: .*Basic \[REDACTED\]/);
-  expect(output).not.toContain('canary');
-  expect(output).not.toContain(basic('id:canary-secret'));
-});
+test.each(['invalid_request', 'invalid_grant'])(
+  'a login that fails with %s repeats nothing that was sent, and a callback without the state is ignored',
+  async (error) => {
+    let exchanges = 0;
+    const server = await serve(async (request, response) => {
+      if (request.url === '/register')
+        return sendJson(response, 201, {
+          ...JSON.parse(await readBody(request)),
+          client_id: 'id',
+          client_secret: 'canary-secret',
+          token_endpoint_auth_method: 'client_secret_basic',
+        });
+      if (request.url !== '/token') return response.writeHead(request.url === '/mcp' ? 401 : 404).end();
+      const error_description = `${request.headers.authorization} canary-secret ${await readBody(request)}`;
+      exchanges++;
+      sendJson(response, 400, { error, error_description });
+    });
+    const config = configOf({ entry: { name: 'api', url: server.url } }, { tokenFile: 'login.json' });
+    const visit = async (address) => {
+      const query = new URL(address).searchParams;
+      const back = (state) => fetch(`${query.get('redirect_uri')}?code=canary~code&state=${state}`);
+      expect((await back('other')).status).toBe(404);
+      await back(query.get('state'));
+    };
+    const { code, output } = await logIn(writeConfig(config), '', { visit });
+    expect(code).toBe(1);
+    expect(output).toMatch(/The login to "api" failed: .*Basic \[REDACTED\]/);
+    expect(output).not.toContain('canary');
+    expect(output).not.toContain(basic('id:canary-secret'));
+    expect(exchanges).toBe(1);
+  },
+);
