@@ -7,6 +7,7 @@ import {
   type OAuthClientProvider,
   type OAuthDiscoveryState,
   type StoredOAuthClientInformation,
+  validateAuthorizationResponseIssuer,
 } from '@modelcontextprotocol/client';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
 import { loginWith, type SavedLogin, withLock, writeLogin } from '../backend/credentials/saved-login.js';
@@ -113,6 +114,13 @@ async function authorize(
   const { authorizationServerUrl: issuer, authorizationServerMetadata: metadata } = discovery;
 
   const answer = await callback.answer();
+  const iss = answer.get('iss') ?? undefined;
+  // The exchange checks this too, but an error from another issuer must not be shown either.
+  validateAuthorizationResponseIssuer({
+    iss,
+    expectedIssuer: metadata?.issuer,
+    issParameterSupported: metadata?.authorization_response_iss_parameter_supported === true,
+  });
   const code = answer.get('code');
   if (!code)
     throw new Error(
@@ -132,7 +140,7 @@ async function authorize(
     clientInformation: client,
     addClientAuthentication: authenticateAs(client),
     authorizationCode: code,
-    iss: answer.get('iss') ?? undefined,
+    iss,
     codeVerifier: verifier,
     redirectUri: callback.url,
     resource,

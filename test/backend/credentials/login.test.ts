@@ -1,12 +1,13 @@
 import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readBody } from 'node:stream/consumers';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { connect } from '../../support/clients.js';
 import { startGateway, tempFolder, writeConfig } from '../../support/gateway.js';
 import { times } from '../helpers.js';
 import { logIn, protectedBackend } from './provider.js';
 import { basic, guardedBackend, sendJson, serve, tokenEndpoint } from './servers.js';
+import { steeredLogin } from './steered-login.js';
 
 const read = (file) => JSON.parse(readFileSync(file, 'utf8'));
 const configOf = ({ entry }, oauth?) => ({
@@ -156,3 +157,13 @@ test.each(['invalid_request', 'invalid_grant'])(
     expect(exchanges).toBe(1);
   },
 );
+
+describe('a login goes by the rules', () => {
+  test("an error is shown only if it is the issuer's", async () => {
+    const site = await steeredLogin();
+    site.metadata.authorization_response_iss_parameter_supported = true;
+    for (const iss of ['', `&iss=${site.origin}/`])
+      await expect(site.logIn(`?error=access_denied${iss}`)).rejects.toThrow('Issuer mismatch');
+    await expect(site.logIn(`?error=access_denied&iss=${site.origin}`)).rejects.toThrow('access_denied');
+  });
+});
