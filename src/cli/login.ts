@@ -19,6 +19,7 @@ import { describeNetworkError, type Fetch, smallFetch } from '../core/outbound.j
 import { printable } from '../core/printable.js';
 import { Secrets } from '../core/secrets.js';
 import { type Callback, openCallback } from './login-callback.js';
+import { checkPkce } from './login-checks.js';
 import { type ConfigChoice, setupLoader } from './setup.js';
 
 const OPENERS: Readonly<Record<string, readonly string[]>> = {
@@ -91,7 +92,10 @@ async function authorize(
     // The SDK warns of a client that names no issuer, and a configured one is for whichever the backend names.
     clientInformation: (context) => learnt.client && { issuer: context?.issuer, ...learnt.client },
     saveClientInformation: (client) => void Object.assign(learnt, { client }),
-    saveDiscoveryState: (discovery) => void Object.assign(learnt, { discovery }),
+    saveDiscoveryState(discovery) {
+      checkPkce(discovery);
+      learnt.discovery = discovery;
+    },
     codeVerifier: () => learnt.verifier ?? '',
     saveCodeVerifier: (verifier) => void Object.assign(learnt, { verifier }),
     tokens: () => undefined,

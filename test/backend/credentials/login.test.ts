@@ -166,4 +166,13 @@ describe('a login goes by the rules', () => {
       await expect(site.logIn(`?error=access_denied${iss}`)).rejects.toThrow('Issuer mismatch');
     await expect(site.logIn(`?error=access_denied&iss=${site.origin}`)).rejects.toThrow('access_denied');
   });
+
+  test('a server that does not declare PKCE is refused before a client is registered', async () => {
+    const site = await steeredLogin();
+    delete site.metadata.code_challenge_methods_supported;
+    await expect(site.logIn('?code=c')).rejects.toThrow('S256');
+    delete site.documents['/.well-known/oauth-authorization-server'];
+    await expect(site.logIn('?code=c')).rejects.toThrow('S256');
+    expect(site.received).not.toHaveProperty('/register');
+  });
 });
