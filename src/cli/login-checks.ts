@@ -1,4 +1,5 @@
 import type { OAuthDiscoveryState } from '@modelcontextprotocol/client';
+import { isLoopback } from '../core/loopback.js';
 
 // What MCP asks a client to check of an authorization server, and the SDK does not.
 
@@ -12,4 +13,21 @@ export function checkPkce({
     throw new Error(
       'its authorization server does not list S256 in code_challenge_methods_supported, as MCP requires',
     );
+}
+
+/** The SDK refuses only a plain token endpoint, and by then the person has typed a password. */
+export function checkHttps({
+  authorizationServerUrl,
+  authorizationServerMetadata: metadata,
+}: OAuthDiscoveryState): void {
+  const endpoints = [
+    metadata?.authorization_endpoint,
+    metadata?.token_endpoint,
+    metadata?.registration_endpoint,
+  ];
+  for (const address of [authorizationServerUrl, ...endpoints].flatMap((endpoint) => endpoint ?? [])) {
+    const { protocol, hostname, origin } = new URL(address);
+    if (protocol === 'http:' && !isLoopback(hostname) && !hostname.endsWith('.localhost'))
+      throw new Error(`its authorization server uses ${origin}, which is neither HTTPS nor loopback`);
+  }
 }

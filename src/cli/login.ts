@@ -19,7 +19,7 @@ import { describeNetworkError, type Fetch, smallFetch } from '../core/outbound.j
 import { printable } from '../core/printable.js';
 import { Secrets } from '../core/secrets.js';
 import { type Callback, openCallback } from './login-callback.js';
-import { checkPkce } from './login-checks.js';
+import { checkHttps, checkPkce } from './login-checks.js';
 import { type ConfigChoice, setupLoader } from './setup.js';
 
 const OPENERS: Readonly<Record<string, readonly string[]>> = {
@@ -93,6 +93,7 @@ async function authorize(
     clientInformation: (context) => learnt.client && { issuer: context?.issuer, ...learnt.client },
     saveClientInformation: (client) => void Object.assign(learnt, { client }),
     saveDiscoveryState(discovery) {
+      checkHttps(discovery);
       checkPkce(discovery);
       learnt.discovery = discovery;
     },

@@ -175,4 +175,11 @@ describe('a login goes by the rules', () => {
     await expect(site.logIn('?code=c')).rejects.toThrow('S256');
     expect(site.received).not.toHaveProperty('/register');
   });
+
+  test('nobody is sent to a login page on plain HTTP', async () => {
+    const site = await steeredLogin();
+    site.metadata.authorization_endpoint = 'http://login.invalid/authorize';
+    await expect(site.logIn('?code=c')).rejects.toThrow('neither HTTPS nor loopback');
+    expect(site.received).not.toHaveProperty('/authorize');
+  });
 });
