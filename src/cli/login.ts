@@ -71,13 +71,16 @@ async function authorize(
   state: string,
   { browser, secrets }: LoginOptions & { readonly secrets: Secrets },
 ): Promise<SavedLogin> {
+  const { origin, pathname } = new URL(backend.url);
   const learnt: {
     client?: StoredOAuthClientInformation;
     discovery?: OAuthDiscoveryState;
-    resource?: string;
+    resource: string;
     verifier?: string;
   } = {
     client: clientId ? { client_id: clientId, client_secret: clientSecret } : undefined,
+    // MCP wants one in every request, but the SDK sends it only if the backend has metadata that names it.
+    resource: origin + pathname.replace(/^\/$/, ''),
   };
   const provider: OAuthClientProvider = {
     redirectUrl: callback.url,
@@ -102,12 +105,14 @@ async function authorize(
     tokens: () => undefined,
     saveTokens: () => undefined,
     saveResourceUrl: (resource) => void Object.assign(learnt, { resource }),
-    redirectToAuthorization: (url) => show(url, browser),
+    redirectToAuthorization(url) {
+      url.searchParams.set('resource', learnt.resource);
+      show(url, browser);
+    },
   };
 
   const fetchFn = smallFetch(backend);
   const { resourceMetadataUrl, scope } = await challengeOf(backend, fetchFn);
-  const { origin, pathname } = new URL(backend.url);
   await auth(provider, {
     serverUrl: origin + pathname,
     resourceMetadataUrl,

@@ -182,4 +182,12 @@ describe('a login goes by the rules', () => {
     await expect(site.logIn('?code=c')).rejects.toThrow('neither HTTPS nor loopback');
     expect(site.received).not.toHaveProperty('/authorize');
   });
+
+  test('the resource is named even if the backend has no metadata', async () => {
+    const site = await steeredLogin();
+    delete site.documents['/resource'];
+    await site.logIn('?code=c');
+    for (const sent of [site.received['/authorize'], site.received['/token'], read(site.tokenFile)])
+      expect(sent.resource).toBe(site.url);
+  });
 });
