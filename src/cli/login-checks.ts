@@ -1,4 +1,6 @@
 import type { OAuthDiscoveryState } from '@modelcontextprotocol/client';
+import { readLogin } from '../backend/credentials/saved-login.js';
+import type { LoginAuth } from '../config/backends.js';
 import { isLoopback } from '../core/loopback.js';
 
 // What MCP asks a client to check of an authorization server, and the SDK does not.
@@ -30,4 +32,19 @@ export function checkHttps({
     if (protocol === 'http:' && !isLoopback(hostname) && !hostname.endsWith('.localhost'))
       throw new Error(`its authorization server uses ${origin}, which is neither HTTPS nor loopback`);
   }
+}
+
+/** A configured client belongs to the server of its last login. A backend must not steer its secret to another. */
+export function checkSameIssuer(
+  { authorizationServerUrl: issuer }: OAuthDiscoveryState,
+  { clientId, tokenFile }: LoginAuth,
+  backendUrl: string,
+): void {
+  const last = readLogin(tokenFile, backendUrl);
+  if (!last || last.client.client_id !== clientId) return;
+  // A final slash does not move the server's metadata.
+  if (last.issuer.replace(/\/$/, '') !== issuer.replace(/\/$/, ''))
+    throw new Error(
+      `its clientId belongs to ${last.issuer}, but the backend now names ${issuer}. If that is meant, delete ${tokenFile}`,
+    );
 }

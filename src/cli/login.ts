@@ -19,7 +19,7 @@ import { describeNetworkError, type Fetch, smallFetch } from '../core/outbound.j
 import { printable } from '../core/printable.js';
 import { Secrets } from '../core/secrets.js';
 import { type Callback, openCallback } from './login-callback.js';
-import { checkHttps, checkPkce } from './login-checks.js';
+import { checkHttps, checkPkce, checkSameIssuer } from './login-checks.js';
 import { type ConfigChoice, setupLoader } from './setup.js';
 
 const OPENERS: Readonly<Record<string, readonly string[]>> = {
@@ -66,11 +66,12 @@ export async function login(name: string, file: ConfigChoice, options: LoginOpti
 /** The SDK does discovery, registration, PKCE and the code exchange; this keeps what it learns on the way. */
 async function authorize(
   backend: HttpBackendConfig,
-  { clientId, clientSecret, scopes }: LoginAuth,
+  settings: LoginAuth,
   callback: Callback,
   state: string,
   { browser, secrets }: LoginOptions & { readonly secrets: Secrets },
 ): Promise<SavedLogin> {
+  const { clientId, clientSecret, scopes } = settings;
   const { origin, pathname } = new URL(backend.url);
   const learnt: {
     client?: StoredOAuthClientInformation;
@@ -92,12 +93,13 @@ async function authorize(
       token_endpoint_auth_method: 'none',
     },
     state: () => state,
-    // The SDK warns of a client that names no issuer, and a configured one is for whichever the backend names.
+    // The SDK warns of a client that names no issuer, and a configured one has passed `checkSameIssuer`.
     clientInformation: (context) => learnt.client && { issuer: context?.issuer, ...learnt.client },
     saveClientInformation: (client) => void Object.assign(learnt, { client }),
     saveDiscoveryState(discovery) {
       checkHttps(discovery);
       checkPkce(discovery);
+      checkSameIssuer(discovery, settings, backend.url);
       learnt.discovery = discovery;
     },
     codeVerifier: () => learnt.verifier ?? '',

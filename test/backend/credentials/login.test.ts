@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readBody } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
@@ -189,5 +189,19 @@ describe('a login goes by the rules', () => {
     await site.logIn('?code=c');
     for (const sent of [site.received['/authorize'], site.received['/token'], read(site.tokenFile)])
       expect(sent.resource).toBe(site.url);
+  });
+
+  test('a configured client is not shown to another issuer than that of its last login', async () => {
+    const [site, other] = [
+      await steeredLogin({ clientId: 'configured', clientSecret: 'its-secret' }),
+      await steeredLogin(),
+    ];
+    for (const _ of [1, 2]) await site.logIn('?code=c');
+    site.documents['/resource'].authorization_servers = [other.origin];
+    await expect(site.logIn('?code=c')).rejects.toThrow(`belongs to ${site.origin}`);
+    expect(other.received).not.toHaveProperty('/token');
+    rmSync(site.tokenFile);
+    await site.logIn('?code=c');
+    expect(read(site.tokenFile).issuer).toBe(other.origin);
   });
 });
