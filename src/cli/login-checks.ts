@@ -13,7 +13,7 @@ export function checkPkce({
   if (!resourceMetadata && !metadata) return;
   if (!metadata?.code_challenge_methods_supported?.includes('S256'))
     throw new Error(
-      'its authorization server does not list S256 in code_challenge_methods_supported, as MCP requires',
+      'its authorization server does not list S256 in code_challenge_methods_supported. If it has PKCE all the same, set oauth.assumePkce: true',
     );
 }
 

@@ -98,7 +98,7 @@ async function authorize(
     saveClientInformation: (client) => void Object.assign(learnt, { client }),
     saveDiscoveryState(discovery) {
       checkHttps(discovery);
-      checkPkce(discovery);
+      if (!settings.assumePkce) checkPkce(discovery);
       checkSameIssuer(discovery, settings, backend.url);
       learnt.discovery = discovery;
     },

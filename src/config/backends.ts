@@ -46,6 +46,7 @@ export interface LoginAuth extends ClientAuth {
   readonly type: 'oauth';
   readonly callbackPort?: number;
   readonly tokenFile: string;
+  readonly assumePkce?: boolean;
 }
 
 export interface HttpBackendConfig extends CommonConfig {

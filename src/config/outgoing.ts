@@ -65,6 +65,7 @@ const strategy = section({
     ...client,
     callbackPort: z.int().min(0, 'must be a port').max(65535, 'must be a port').optional(),
     tokenFile: optionalText,
+    assumePkce: z.boolean().optional(),
   }).optional(),
   upstreamInject: notBuilt('Upstream token injection'),
   awsSts: notBuilt('AWS STS'),

@@ -204,4 +204,12 @@ describe('a login goes by the rules', () => {
     await site.logIn('?code=c');
     expect(read(site.tokenFile).issuer).toBe(other.origin);
   });
+
+  test('assumePkce lets in a server that does not declare it, and PKCE is still used', async () => {
+    const site = await steeredLogin({ assumePkce: true });
+    delete site.metadata.code_challenge_methods_supported;
+    await site.logIn('?code=c');
+    expect(site.received['/authorize'].code_challenge_method).toBe('S256');
+    expect(site.received['/token']).toHaveProperty('code_verifier');
+  });
 });
