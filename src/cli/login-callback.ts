@@ -5,6 +5,7 @@ import { messageOf } from '../core/failure.js';
 import { waitAtMost } from '../core/wait.js';
 
 const LOGIN_WAIT_MINUTES = 10;
+const PATH = '/callback';
 
 export interface Callback {
   readonly url: string;
@@ -13,12 +14,14 @@ export interface Callback {
   close(): void;
 }
 
-/** Listens on loopback for the browser. A request without this login's `state` is from someone else, and is ignored. */
+/** Listens on loopback for the browser. A request without this login's path and `state` is from someone else, and is ignored. */
 export async function openCallback(port: number, state: string): Promise<Callback> {
   const arrived = deferred<URLSearchParams>();
   const server = createServer((request, response) => {
-    const query = new URLSearchParams(request.url?.split('?')[1]);
-    const isOurs = query.get('state') === state;
+    // A query may hold question marks of its own.
+    const [path, ...rest] = (request.url ?? '').split('?');
+    const query = new URLSearchParams(rest.join('?'));
+    const isOurs = path === PATH && query.get('state') === state;
     response.writeHead(isOurs ? 200 : 404, { 'content-type': 'text/plain', connection: 'close' });
     response.end(isOurs ? 'You can close this page and return to the terminal.\n' : 'Not found\n', () => {
       if (isOurs) arrived.resolve(query);
@@ -29,7 +32,7 @@ export async function openCallback(port: number, state: string): Promise<Callbac
   });
   const address = server.address();
   return {
-    url: `http://127.0.0.1:${typeof address === 'object' && address ? address.port : port}/callback`,
+    url: `http://127.0.0.1:${typeof address === 'object' && address ? address.port : port}${PATH}`,
     async answer() {
       if (await waitAtMost(LOGIN_WAIT_MINUTES * 60_000, arrived.promise)) return arrived.promise;
       throw new Error(`the browser did not come back within ${LOGIN_WAIT_MINUTES} minutes`);

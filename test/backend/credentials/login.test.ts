@@ -212,4 +212,10 @@ describe('a login goes by the rules', () => {
     expect(site.received['/authorize'].code_challenge_method).toBe('S256');
     expect(site.received['/token']).toHaveProperty('code_verifier');
   });
+
+  test('only an answer at the redirect URI counts, and its whole query is read', async () => {
+    const site = await steeredLogin();
+    await site.logIn('/elsewhere?code=stray', '?code=with?mark');
+    expect(site.received['/token'].code).toBe('with?mark');
+  });
 });
