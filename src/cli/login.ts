@@ -183,6 +183,12 @@ async function challengeOf(
       accept: 'application/json, text/event-stream',
     },
   }).catch((error) => Promise.reject(new Error(describeNetworkError(error))));
+  // The SDK reads the header only if Bearer is its first challenge. Quoted text is skipped, as it may say anything.
+  const challenges = response.headers.get('www-authenticate') ?? '';
+  const bearer = /(?:^|,)\s*bearer /i.exec(
+    challenges.replace(/"(?:[^"\\]|\\.)*"/g, (quoted) => '_'.repeat(quoted.length)),
+  );
+  if (bearer) response.headers.set('www-authenticate', challenges.slice(bearer.index).replace(/^,/, ''));
   return extractWWWAuthenticateParams(response);
 }
 

@@ -218,4 +218,12 @@ describe('a login goes by the rules', () => {
     await site.logIn('/elsewhere?code=stray', '?code=with?mark');
     expect(site.received['/token'].code).toBe('with?mark');
   });
+
+  test('the Bearer challenge is found among others', async () => {
+    const site = await steeredLogin();
+    site.challenge = ['Basic realm="a, Bearer scope=other"', `${site.challenge}, scope="read"`];
+    await site.logIn('?code=c');
+    expect(site.received['/authorize'].scope).toBe('read');
+    expect(site.received).toHaveProperty('/resource');
+  });
 });
