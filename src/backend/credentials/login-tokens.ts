@@ -7,8 +7,15 @@ import { NoCredential } from '../failures.js';
 import { loginWith, readLogin, type SavedLogin, withLock, writeLogin } from './saved-login.js';
 import type { TokenSource } from './token-source.js';
 
-/** The OAuth errors after which only a new login helps. */
-const FINAL_ERRORS: readonly string[] = ['invalid_grant', 'invalid_client', 'unauthorized_client'];
+/** The OAuth errors after which only a new login helps: the same request would get them again. */
+const FINAL_ERRORS: readonly string[] = [
+  'invalid_grant',
+  'invalid_client',
+  'unauthorized_client',
+  'unsupported_grant_type',
+  'invalid_scope',
+  'invalid_target',
+];
 
 /** The tokens that `vmcp login` saved, refreshed when they run out. */
 export class LoginTokens implements TokenSource {

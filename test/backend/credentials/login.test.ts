@@ -82,7 +82,8 @@ test('two gateways share the login of a configured client, while its refresh tok
 });
 
 test('a login file of version 1 opens, for its own URL only', async () => {
-  const tokens = await tokenEndpoint();
+  let answer: unknown;
+  const tokens = await tokenEndpoint(() => answer);
   const [backend, other] = await Promise.all(
     ['api', 'other'].map((name) => guardedBackend(name, 'modern', tokens.ownerOf)),
   );
@@ -120,9 +121,22 @@ test('a login file of version 1 opens, for its own URL only', async () => {
   // Another gateway's refresh can change the refresh token alone.
   writeFileSync(tokenFile, JSON.stringify({ ...read(tokenFile), refreshToken: 'rotated' }));
   tokens.owners.clear();
-  await (await connect(gateway)).call('api_whoami');
+  const client = await connect(gateway);
+  await client.call('api_whoami');
   expect(tokens.requests[1].form.refresh_token).toBe('rotated');
   expect(other.seen).toEqual([]);
+
+  // A refresh that cannot succeed is not sent again.
+  tokens.owners.clear();
+  for (answer of [
+    [400, { error: 'invalid_scope' }],
+    [400, { error: 'invalid_target' }],
+  ]) {
+    const sent = tokens.requests.length;
+    writeFileSync(tokenFile, JSON.stringify({ ...read(tokenFile), refreshToken: `refresh-${sent}` }));
+    for (const _ of [1, 2]) await expect(client.call('api_whoami')).rejects.toThrow('Run "vmcp login api');
+    expect(tokens.requests).toHaveLength(sent + 1);
+  }
 });
 
 test.each(['invalid_request', 'invalid_grant'])(
