@@ -11,6 +11,7 @@ import {
 } from '@modelcontextprotocol/client';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
 import { loginWith, type SavedLogin, withLock, writeLogin } from '../backend/credentials/saved-login.js';
+import { isBearer } from '../backend/credentials/token-source.js';
 import type { HttpBackendConfig, LoginAuth } from '../config/backends.js';
 import { suggest } from '../config/fields.js';
 import { messageOf } from '../core/failure.js';
@@ -158,6 +159,7 @@ async function authorize(
     resource,
     fetchFn,
   });
+  if (!isBearer(tokens.token_type)) throw new Error('the server gave no bearer token');
   const site = {
     url: backend.url,
     issuer,

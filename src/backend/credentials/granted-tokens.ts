@@ -8,7 +8,7 @@ import { describeNetworkError, type Fetch, smallFetch } from '../../core/outboun
 import type { Secrets } from '../../core/secrets.js';
 import { hasExpired, type User } from '../../core/user.js';
 import { NoCredential } from '../failures.js';
-import { type TokenSource, usableFor } from './token-source.js';
+import { isBearer, type TokenSource, usableFor } from './token-source.js';
 
 const MAX_TOKENS = 20_000;
 /** For a reply that does not say how long its token lasts. */
@@ -75,7 +75,7 @@ export class GrantedTokens implements TokenSource {
         response.status >= 500,
       );
     }
-    if (!/^[!-~]+$/.test(token) || !/^bearer$/i.test(String(reply.token_type ?? 'bearer')))
+    if (!/^[!-~]+$/.test(token) || !isBearer(reply.token_type ?? 'bearer'))
       throw new NoCredential(name, 'its token endpoint gave no bearer token');
     if (token === user?.token)
       throw new NoCredential(name, "its token endpoint gave back the caller's own token");

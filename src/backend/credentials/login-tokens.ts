@@ -5,7 +5,7 @@ import { describeNetworkError, type Fetch, smallFetch } from '../../core/outboun
 import type { BackendContext } from '../context.js';
 import { NoCredential } from '../failures.js';
 import { loginWith, readLogin, type SavedLogin, withLock, writeLogin } from './saved-login.js';
-import type { TokenSource } from './token-source.js';
+import { isBearer, type TokenSource } from './token-source.js';
 
 /** The OAuth errors after which only a new login helps: the same request would get them again. */
 const FINAL_ERRORS: readonly string[] = [
@@ -55,7 +55,10 @@ export class LoginTokens implements TokenSource {
     if (!this.login) throw this.needsLogin('it needs a login');
     if (isFresh(this.login)) return this.login.accessToken;
 
-    const login = loginWith(this.login, await this.refresh(this.login));
+    const stale = this.login;
+    const tokens = await this.refresh(stale);
+    if (!isBearer(tokens.token_type)) throw this.giveUp(stale, 'its refresh gave no bearer token');
+    const login = loginWith(stale, tokens);
     this.adopt(login);
     try {
       writeLogin(this.auth.tokenFile, login);
@@ -102,9 +105,14 @@ export class LoginTokens implements TokenSource {
           error instanceof OAuthError ? 'its authorization server refused' : describeNetworkError(error);
         throw new NoCredential(this.backend.name, `its login could not be refreshed: ${problem}`, true);
       }
-      this.login = { ...login, refreshToken: undefined };
-      throw this.needsLogin('its login has expired');
+      throw this.giveUp(login, 'its login has expired');
     }
+  }
+
+  /** Forgets the refresh token, so that it is not sent again. */
+  private giveUp(login: SavedLogin, problem: string): NoCredential {
+    this.login = { ...login, refreshToken: undefined };
+    return this.needsLogin(problem);
   }
 
   private needsLogin(problem: string): NoCredential {

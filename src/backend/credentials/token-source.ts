@@ -13,3 +13,8 @@ export interface TokenSource {
 export function usableFor(lifetime: number): number {
   return lifetime - Math.min(EXPIRY_MARGIN_MS, lifetime / 2);
 }
+
+/** RFC 6749 section 7.1: a token of a type that the client does not understand must not be used. */
+export function isBearer(tokenType: unknown): boolean {
+  return /^bearer$/i.test(String(tokenType));
+}

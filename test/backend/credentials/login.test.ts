@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text as readBody } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
@@ -131,6 +131,7 @@ test('a login file of version 1 opens, for its own URL only', async () => {
   for (answer of [
     [400, { error: 'invalid_scope' }],
     [400, { error: 'invalid_target' }],
+    [200, { access_token: 'bound', token_type: 'DPoP' }],
   ]) {
     const sent = tokens.requests.length;
     writeFileSync(tokenFile, JSON.stringify({ ...read(tokenFile), refreshToken: `refresh-${sent}` }));
@@ -239,5 +240,12 @@ describe('a login goes by the rules', () => {
     await site.logIn('?code=c');
     expect(site.received['/authorize'].scope).toBe('read');
     expect(site.received).toHaveProperty('/resource');
+  });
+
+  test('a token of another type is not saved', async () => {
+    const site = await steeredLogin();
+    site.documents['/token'].token_type = 'DPoP';
+    await expect(site.logIn('?code=c')).rejects.toThrow('no bearer token');
+    expect(existsSync(site.tokenFile)).toBe(false);
   });
 });
