@@ -6,6 +6,7 @@ import type { Logger } from '../core/logger.js';
 import { ANONYMOUS_USER, tokenlessUser, UNKNOWN_USER, type User } from '../core/user.js';
 
 const BEARER = /^Bearer +([\w.~+/|:-]+=*)$/i;
+const ANY_BEARER = /^Bearer +\S/i;
 const OUTAGE_WARNING_GAP_MS = 60_000;
 
 /** A refusal in the terms of RFC 6750, which a client can act on. */
@@ -81,6 +82,8 @@ async function tokenAuthenticator(
     beforeToken: UNKNOWN_USER,
     identify(authorization) {
       const token = BEARER.exec(authorization ?? '')?.[1];
+      if (!token && ANY_BEARER.test(authorization ?? ''))
+        throw new Challenge('invalid_token', 'The token is malformed');
       if (!token)
         throw new Challenge(
           'invalid_request',

@@ -41,6 +41,7 @@ test('a bad token gets a challenge and one event with none of its claims, on eve
     [await sign({ nbf: inSeconds(300) }), 'The token is not valid yet, or its times are malformed'],
     [await sign({ cnf: { jkt: 'canary' } }), 'The token is bound to a key, which this gateway cannot check'],
     ['canary', 'The token is not a JWT'],
+    ['"canary"', 'The token is malformed'],
   ];
   const cases = [
     ...[undefined, 'Bearer', 'Basic canary'].map((header) => [header, 'invalid_request', missing]),
