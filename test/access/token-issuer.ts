@@ -51,8 +51,8 @@ export async function startIssuer(tls?) {
   return Object.assign(state, {
     url,
     claims,
-    sign: (more = {}, { alg, kid, privateKey } = state.keys[0]) =>
-      new SignJWT(claims(more)).setProtectedHeader({ alg, kid }).sign(privateKey),
+    sign: (more = {}, { alg, kid, typ, privateKey } = state.keys[0]) =>
+      new SignJWT(claims(more)).setProtectedHeader({ alg, kid, typ }).sign(privateKey),
     /** The `incomingAuth` that trusts it. */
     auth: (more = {}) => ({
       type: 'oidc',

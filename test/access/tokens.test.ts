@@ -40,6 +40,7 @@ test('a bad token gets a challenge and one event with none of its claims, on eve
     [await sign({ sub: { toString: 1 } }), 'The token has no subject'],
     [await sign({ nbf: inSeconds(300) }), 'The token is not valid yet, or its times are malformed'],
     [await sign({ cnf: { jkt: 'canary' } }), 'The token is bound to a key, which this gateway cannot check'],
+    [await sign({}, { ...issuer.keys[0], typ: 'logout+jwt' }), 'The token is not an access token'],
     ['canary', 'The token is not a JWT'],
     ['"canary"', 'The token is malformed'],
   ];
@@ -72,6 +73,8 @@ test('a bad token gets a challenge and one event with none of its claims, on eve
   }
   expect(JSON.stringify([events, gateway.lines])).not.toMatch(/canary|eyJ|REDACTED/);
   expect(await statusWith(gateway, good)).toBe(200);
+  for (const typ of ['JWT', 'at+JWT', 'application/at+jwt'])
+    expect(await statusWith(gateway, await issuer.sign({}, { ...issuer.keys[0], typ }))).toBe(200);
 });
 
 test('keys rotate without a restart, and a cached token ends when it expires', async () => {

@@ -2,7 +2,7 @@ import { BulkheadRejectedError, bulkhead } from 'cockatiel';
 import { decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { OidcConfig } from '../../config/incoming.js';
-import type { JsonObject } from '../../core/json.js';
+import { type JsonObject, stringOf } from '../../core/json.js';
 import { hasExpired, type User, userOf } from '../../core/user.js';
 import { Provider, ProviderTrouble } from './provider.js';
 
@@ -20,6 +20,8 @@ const ALGORITHMS = [
   'EdDSA',
   'Ed25519',
 ];
+/** RFC 9068 asks for `at+jwt`, but many providers write `JWT` or nothing. So only a declared other purpose is refused. */
+const OTHER_PURPOSE = /^(?!(application\/)?at\+jwt$).*\+jwt$/i;
 /** How long a verdict stands, and so how late a withdrawn key or a revoked opaque token is noticed. */
 const VERDICT_LIFETIME_MS = 60_000;
 const MAX_VERDICTS = 20_000;
@@ -68,6 +70,8 @@ export class Verifier {
   }
 
   private async checkSignature(token: string): Promise<JsonObject> {
+    if (OTHER_PURPOSE.test(stringOf(decodeProtectedHeader(token).typ) ?? ''))
+      throw new InvalidToken('The token is not an access token');
     try {
       return await signedClaims(token, this.provider.keyFor);
     } catch (error) {
