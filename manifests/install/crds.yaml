@@ -156,6 +156,12 @@ spec:
                           type: array
                           items:
                             type: string
+                        impliedScopes:
+                          type: object
+                          additionalProperties:
+                            type: array
+                            items:
+                              type: string
                         resourceUrl:
                           type: string
                     authzConfig:
@@ -420,6 +426,12 @@ spec:
                           type: array
                           items:
                             type: string
+                        impliedScopes:
+                          type: object
+                          additionalProperties:
+                            type: array
+                            items:
+                              type: string
                         resourceUrl:
                           type: string
                     authzConfig:
@@ -767,6 +779,12 @@ spec:
                       type: array
                       items:
                         type: string
+                    impliedScopes:
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items:
+                          type: string
                     resourceUrl:
                       type: string
                 authzConfig:
@@ -1109,6 +1127,12 @@ spec:
                       type: array
                       items:
                         type: string
+                    impliedScopes:
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items:
+                          type: string
                     resourceUrl:
                       type: string
                 authzConfig:
@@ -1468,6 +1492,12 @@ spec:
                       type: array
                       items:
                         type: string
+                    impliedScopes:
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items:
+                          type: string
                     resourceUrl:
                       type: string
                 authzConfig:
@@ -1780,6 +1810,12 @@ spec:
                       type: array
                       items:
                         type: string
+                    impliedScopes:
+                      type: object
+                      additionalProperties:
+                        type: array
+                        items:
+                          type: string
                     resourceUrl:
                       type: string
                 authzConfig:

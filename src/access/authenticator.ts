@@ -4,6 +4,7 @@ import type { Settings } from '../config/schema.js';
 import { Failure, messageOf } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
 import { ANONYMOUS_USER, tokenlessUser, UNKNOWN_USER, type User } from '../core/user.js';
+import { missingScopes } from './scopes.js';
 
 const BEARER = /^Bearer +([\w.~+/|:-]+=*)$/i;
 const ANY_BEARER = /^Bearer +\S/i;
@@ -51,9 +52,7 @@ async function tokenAuthenticator(
   let quietUntil = 0;
 
   function withScopes(user: User): User {
-    const { scope, scp } = user.claims;
-    const granted = config.requiredScopes.length > 0 ? [scope ?? scp ?? []].flat().join(' ').split(' ') : [];
-    const missing = config.requiredScopes.filter((required) => !granted.includes(required));
+    const missing = missingScopes(user.claims, config);
     if (missing.length === 0) return user;
     throw new Challenge('insufficient_scope', `The token lacks the scope ${missing.join(' ')}`, user);
   }

@@ -32,6 +32,7 @@ const oidc = section({
   resource: optionalUrl,
   scopes,
   requiredScopes: scopes,
+  impliedScopes: z.record(z.string(), scopes).default({}),
   jwksUrl: optionalUrl,
   introspectionUrl: optionalUrl.refine(
     (url) => !PROPRIETARY_INTROSPECTION.test(url ?? ''),

@@ -154,10 +154,16 @@ test('a provider that is down or wrong lets no one in, and each outage is logged
 test('requiredScopes are enforced and advertised, and the CLI sends VMCP_TOKEN', async () => {
   const [issuer, backend] = [await startIssuer(), await mockBackend('a')];
   const resource = `${AUDIENCE}/team/mcp`;
-  const incomingAuth = issuer.auth({ resource, scopes: ['extra'], requiredScopes: ['read', 'write'] });
+  const impliedScopes = { admin: ['editor'], editor: ['admin', 'read', 'write'], writer: ['read'] };
+  const incomingAuth = issuer.auth({
+    resource,
+    scopes: ['extra'],
+    requiredScopes: ['read', 'write'],
+    impliedScopes,
+  });
   const origin = 'https://page.example';
   const gateway = await startGateway({ backends: [backend.entry], incomingAuth, allowedOrigins: [origin] });
-  const narrow = await issuer.sign({ scope: 'read writer' });
+  const narrow = await issuer.sign({ scope: 'writer constructor' });
   for (const _cached of [false, true]) {
     const { status, headers, body } = await listWith(gateway, narrow);
     expect([status, body.error]).toEqual([403, 'insufficient_scope']);
@@ -174,7 +180,12 @@ test('requiredScopes are enforced and advertised, and the CLI sends VMCP_TOKEN',
     'access-control-expose-headers': expect.stringContaining('WWW-Authenticate'),
     'content-type': 'application/json',
   });
-  for (const claims of [{ scp: ['read', 'write'] }, { scp: 'write read' }])
+  for (const claims of [
+    { scp: ['read', 'write'] },
+    { scp: 'write read' },
+    { scope: 'admin' },
+    { scope: 'writer write' },
+  ])
     expect(await statusWith(gateway, await issuer.sign(claims))).toBe(200);
   for (const path of ['', '/team/mcp'])
     expect(await gateway.get(METADATA + path)).toEqual({

@@ -32,6 +32,7 @@ export function incomingAuthOf(spec: IncomingSpec, at: Path, resolver: Resolver)
     audience: ref.audience,
     scopes: ref.scopes,
     requiredScopes: ref.requiredScopes,
+    impliedScopes: ref.impliedScopes,
     resource: ref.resourceUrl,
   };
   return { type: ref ? 'oidc' : 'anonymous', oidc, authz: authzOf(spec, at, resolver) };

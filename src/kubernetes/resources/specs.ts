@@ -41,6 +41,7 @@ const incomingAuth = {
     audience: word,
     scopes: texts,
     requiredScopes: texts,
+    impliedScopes: z.record(z.string(), z.array(z.string())).optional(),
     resourceUrl: optional,
   }).optional(),
   authzConfig: section({
