@@ -174,7 +174,7 @@ test('a watch that is silent for its whole time is followed by a new list', asyn
   await expect.poll(() => requests.slice(0, 5)).toEqual(['list', 'watch', 'watch', 'watch', 'list']);
 });
 
-test('an empty reply is a success but no list, and one that is not JSON is never quoted', async () => {
+test('an empty reply is a success but no list, one that is not JSON is never quoted, and an event has a limit', async () => {
   let reply = '';
   const proxy = createServer((_request, response) => response.writeHead(reply ? 200 : 204).end(reply));
   await once(proxy.listen(0, '127.0.0.1'), 'listening');
@@ -186,6 +186,10 @@ test('an empty reply is a success but no list, and one that is not JSON is never
   reply = '{"token":s3cret}';
   await expect(client.get('Secret', 'default', 'a')).rejects.toThrow(
     /^the reply of the API server is not JSON$/,
+  );
+  reply = ' '.repeat(16 * 2 ** 20 + 1);
+  await expect(client.watch('/', new AbortController().signal).next()).rejects.toThrow(
+    'an event over 16 MiB',
   );
 });
 

@@ -1,11 +1,11 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest, type RequestOptions } from 'node:https';
-import { text as readText } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeConfig } from '@kubernetes/client-node';
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import type { JsonObject } from '../../core/json.js';
 import { apiVersionOf, pluralOf } from '../resources/kinds.js';
 import { type Resource, resourceSchema } from '../resources/resource.js';
+import { ApiError, eventsIn, messageIn, objectIn } from './replies.js';
 
 const REQUEST_LIMIT_MS = 30_000;
 /** An API server asks for 32 s at most. A proxy before it must not halt us for hours. */
@@ -15,17 +15,6 @@ const KEEP_ALIVE_MS = 30_000;
 const MERGE_PATCH = 'application/merge-patch+json';
 /** What the client library falls back on when it finds no credentials. */
 const NO_CLUSTER = 'http://localhost:8080';
-
-export class ApiError extends Error {
-  constructor(
-    readonly status: number,
-    message: string,
-    /** A busy server has asked for a pause, which is over. */
-    readonly isPutOff = false,
-  ) {
-    super(message);
-  }
-}
 
 export function hasStatus(error: unknown, status: number): boolean {
   return error instanceof ApiError && error.status === status;
@@ -130,9 +119,7 @@ export class Api {
     const content = body && { type, text: JSON.stringify(body) };
     for (;;) {
       try {
-        const response = await this.open(method, path, signal, content);
-        const reply = await readText(response);
-        return reply ? objectIn(reply, response) : {};
+        return await objectIn(await this.open(method, path, signal, content));
       } catch (error) {
         if (!(error instanceof ApiError && error.isPutOff) || signal.aborted) throw error;
       }
@@ -143,18 +130,7 @@ export class Api {
   async *watch(path: string, signal: AbortSignal): AsyncGenerator<JsonObject> {
     const response = await this.open('GET', path, signal);
     response.socket.setKeepAlive(true, KEEP_ALIVE_MS);
-    let unfinished = '';
-    for await (const chunk of response.setEncoding('utf8')) {
-      const lines = String(chunk).split('\n');
-      lines[0] = unfinished + lines[0];
-      unfinished = lines.pop() ?? '';
-      for (const line of lines.filter((each) => each.trim())) {
-        const event = objectIn(line, response);
-        const { code, message } = objectOf(event.object);
-        if (event.type === 'ERROR') throw new ApiError(Number(code), String(message));
-        yield event;
-      }
-    }
+    yield* eventsIn(response);
   }
 
   /** Gives a successful reply with its body unread. */
@@ -182,7 +158,7 @@ export class Api {
     );
     const status = response.statusCode ?? 0;
     if (status >= 200 && status < 300) return response;
-    const message = messageIn(await readText(response));
+    const message = await messageIn(response);
     const wait = retryAfterMsOf(status, response.headers['retry-after']);
     // Here, and past the time limit too, so that no caller can come back sooner than the server has asked.
     if (wait) await sleep(Math.min(wait, MAX_RETRY_AFTER_MS));
@@ -209,21 +185,4 @@ function retryAfterMsOf(status: number, header = ''): number | undefined {
 
 function placeOf({ kind, metadata }: Resource): string {
   return pathOf(kind, metadata.namespace, metadata.name);
-}
-
-/** The parser's own error would quote the text, which may be a Secret's. */
-function objectIn(text: string, { statusCode = 0 }: IncomingMessage): JsonObject {
-  try {
-    return objectOf(JSON.parse(text));
-  } catch {
-    throw new ApiError(statusCode, 'the reply of the API server is not JSON');
-  }
-}
-
-function messageIn(reply: string): string | undefined {
-  try {
-    return stringOf(objectOf(JSON.parse(reply)).message);
-  } catch {
-    return undefined;
-  }
 }

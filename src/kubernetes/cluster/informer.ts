@@ -6,7 +6,8 @@ import { arrayOf, objectOf, stringOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import { keyOf, type Resource, type ResourceSet, resourceSchema } from '../resources/resource.js';
-import { type Api, ApiError, hasStatus, pathOf } from './api.js';
+import { type Api, hasStatus, pathOf } from './api.js';
+import { ApiError } from './replies.js';
 
 /** A page is held whole, and a Secret or ConfigMap may have a megabyte. */
 const PAGE_SIZE = '100';

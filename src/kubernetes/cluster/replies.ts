@@ -1,0 +1,78 @@
+import type { IncomingMessage } from 'node:http';
+import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { LineSplitter } from '../../core/lines.js';
+
+// Reading what the API server answers.
+
+const MIB = 1024 * 1024;
+/** A page of a hundred of the largest Secrets has about 140 MiB. */
+const MAX_REPLY_BYTES = 256 * MIB;
+/** An event holds one object, and the server takes none over 3 MiB. */
+const MAX_EVENT_BYTES = 16 * MIB;
+
+export class ApiError extends Error {
+  constructor(
+    readonly status: number,
+    message: string,
+    /** A busy server has asked for a pause, which is over. */
+    readonly isPutOff = false,
+  ) {
+    super(message);
+  }
+}
+
+export async function objectIn(response: IncomingMessage): Promise<JsonObject> {
+  return parse((await textOf(response)) || '{}', response);
+}
+
+/** Why a request was refused, if the reply says. */
+export function messageIn(response: IncomingMessage): Promise<string | undefined> {
+  return objectIn(response).then(
+    ({ message }) => stringOf(message),
+    () => undefined,
+  );
+}
+
+/** The events of a watch. One that reports an error is thrown. */
+export async function* eventsIn(response: IncomingMessage): AsyncGenerator<JsonObject> {
+  const lines: string[] = [];
+  const splitter = new LineSplitter(MAX_EVENT_BYTES, {
+    line: (line) => lines.push(line),
+    overflow() {
+      throw tooLarge('an event', MAX_EVENT_BYTES, response);
+    },
+  });
+  for await (const chunk of response) {
+    splitter.feed(chunk);
+    for (const line of lines.splice(0)) {
+      const event = parse(line, response);
+      const { code, message } = objectOf(event.object);
+      if (event.type === 'ERROR') throw new ApiError(Number(code), String(message));
+      yield event;
+    }
+  }
+}
+
+async function textOf(response: IncomingMessage): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response) {
+    size += chunk.length;
+    if (size > MAX_REPLY_BYTES) throw tooLarge('a reply', MAX_REPLY_BYTES, response);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+/** The parser's own error would quote the text, which may be a Secret's. */
+function parse(text: string, { statusCode = 0 }: IncomingMessage): JsonObject {
+  try {
+    return objectOf(JSON.parse(text));
+  } catch {
+    throw new ApiError(statusCode, 'the reply of the API server is not JSON');
+  }
+}
+
+function tooLarge(what: string, limit: number, { statusCode = 0 }: IncomingMessage): ApiError {
+  return new ApiError(statusCode, `the API server sent ${what} over ${limit / MIB} MiB`);
+}
