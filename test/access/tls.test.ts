@@ -1,33 +1,25 @@
-// These tests make their certificates with the openssl command, and are skipped without it.
-import { execFileSync, spawnSync } from 'node:child_process';
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
-import { copyFileSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync } from 'node:fs';
 import { connect } from 'node:tls';
 import { expect, test } from 'vitest';
 import { mockBackend } from '../support/backends.js';
-import { startGateway, tempFolder, vmcp, writeConfig } from '../support/gateway.js';
+import { certificate } from '../support/certificate.js';
+import { startGateway, vmcp, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { startIssuer, statusWith } from './token-issuer.js';
 
-const withOpenssl = test.skipIf(spawnSync('openssl', ['version']).status !== 0);
+const withOpenssl = test.skipIf(lacks('openssl'));
 
-function certificate(keyType = 'ec -pkeyopt ec_paramgen_curve:P-256') {
-  const cwd = tempFolder();
-  const command = `req -x509 -newkey ${keyType} -nodes -days 2 -keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1`;
-  execFileSync('openssl', command.split(' '), { cwd, stdio: 'ignore' });
-  const files = { certFile: join(cwd, 'cert.pem'), keyFile: join(cwd, 'key.pem') };
-  const [cert, key] = [readFileSync(files.certFile), readFileSync(files.keyFile)];
-  return { files, cert, key, fingerprint: new X509Certificate(cert).fingerprint256 };
-}
+const fingerprintOf = ({ pair }) => new X509Certificate(pair.cert).fingerprint256;
 
 withOpenssl('HTTPS is served, and a renewed pair is taken up once it is whole (needs openssl)', async () => {
   const [first, next] = [certificate(), certificate('rsa:2048')];
   const [issuer, backend] = [await startIssuer(), await mockBackend('a')];
   const config = { backends: [backend.entry], incomingAuth: issuer.auth(), tls: first.files };
   const gateway = await startGateway(config, { ready: false });
-  const served = async ({ cert }) => {
-    const socket = connect({ host: '127.0.0.1', port: Number(new URL(gateway.url).port), ca: cert });
+  const served = async ({ pair }) => {
+    const socket = connect({ host: '127.0.0.1', port: Number(new URL(gateway.url).port), ca: pair.cert });
     await once(socket, 'secureConnect');
     const { fingerprint256 } = socket.getPeerCertificate();
     socket.destroy();
@@ -39,20 +31,20 @@ withOpenssl('HTTPS is served, and a renewed pair is taken up once it is whole (n
 
   copyFileSync(next.files.keyFile, first.files.keyFile);
   await expect.poll(() => gateway.logs('not a valid pair')).not.toEqual([]);
-  expect(await served(first)).toBe(first.fingerprint);
+  expect(await served(first)).toBe(fingerprintOf(first));
   copyFileSync(next.files.certFile, first.files.certFile);
-  await expect.poll(() => served(next)).toBe(next.fingerprint);
+  await expect.poll(() => served(next)).toBe(fingerprintOf(next));
 
   gateway.rewriteConfig({ ...config, tls: undefined });
   await expect.poll(() => gateway.logs('needs a restart').map(({ key }) => key)).toContain('tls');
-  expect(await served(next)).toBe(next.fingerprint);
+  expect(await served(next)).toBe(fingerprintOf(next));
   expect(await gateway.stop()).toBe(0);
   expect(gateway.logs('there is no authentication')).toEqual([]);
 });
 
 withOpenssl("caBundlePath trusts a provider's own authority, for HTTPS only (needs openssl)", async () => {
-  const { cert, key, files } = certificate();
-  const [issuer, plain] = [await startIssuer({ cert, key }), await startIssuer()];
+  const { pair, files } = certificate();
+  const [issuer, plain] = [await startIssuer(pair), await startIssuer()];
   const [trusting, wary] = await Promise.all(
     [files.certFile, undefined].map((caBundlePath) =>
       startGateway({ backends: [], incomingAuth: issuer.auth({ caBundlePath }) }),

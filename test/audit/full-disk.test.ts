@@ -4,8 +4,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { mockBackend } from '../support/backends.js';
 import { extraOf, startGateway, tempFolder, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { rawSession } from '../support/raw.js';
-import { auditStatus, call, callIds, counts, expectIntact, isInstalled, probe, recordsOf } from './trail.js';
+import { auditStatus, call, callIds, counts, expectIntact, probe, recordsOf } from './trail.js';
 
 const limitFileSize = ({ child }, bytes) =>
   execFileSync('prlimit', [`--pid=${child.pid}`, `--fsize=${bytes}:`]);
@@ -22,7 +23,7 @@ function fullDisk() {
   return { logFile, file, mend };
 }
 
-test.runIf(isInstalled('prlimit'))(
+test.skipIf(lacks('prlimit'))(
   'a disk that fills mid-line refuses calls, then recovers with nothing lost or torn',
   async () => {
     const backend = await mockBackend('a', { 'tools/call': () => ({ content: [], mark: 'the-result' }) });

@@ -6,18 +6,9 @@ import { expect, test } from 'vitest';
 import { mockBackend } from '../support/backends.js';
 import { extraOf, startGateway, writeConfig } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
+import { lacks, withSystemPath } from '../support/programs.js';
 import { post, postModern, request } from '../support/raw.js';
-import {
-  call,
-  callIds,
-  counts,
-  expectIntact,
-  filesOf,
-  isInstalled,
-  load,
-  recordsOf,
-  signingKeys,
-} from './trail.js';
+import { call, callIds, counts, expectIntact, filesOf, load, recordsOf, signingKeys } from './trail.js';
 
 test.each(['normal', 'strict'])(
   'rotation keeps whole lines, sizes and the chain, also over a restart (%s)',
@@ -62,40 +53,44 @@ test.each(['normal', 'strict'])(
   },
 );
 
-test('logrotate works with create, compress, nocreate and copytruncate', async ({ skip }) => {
-  skip(!process.env.CI && !isInstalled('logrotate'), 'logrotate is not installed');
-  const gateway = await startGateway({ backends: [(await mockBackend('a')).entry] });
-  const { auditFile, url } = gateway;
-  const rotate = (...rules) => {
-    const config = writeConfig(
-      [`"${auditFile}" {`, 'rotate 20', 'compress', ...rules, '}\n'].join('\n'),
-      'rules',
-    );
-    chmodSync(config, 0o644);
-    return promisify(execFile)('logrotate', ['--force', '--state', `${config}.state`, config]);
-  };
-  const calls = load(url);
-  for (const rule of ['create 0600', 'create 0600', 'nocreate']) {
+test.skipIf(lacks('logrotate'))(
+  'logrotate works with create, compress, nocreate and copytruncate',
+  async () => {
+    const gateway = await startGateway({ backends: [(await mockBackend('a')).entry] });
+    const { auditFile, url } = gateway;
+    const rotate = (...rules) => {
+      const config = writeConfig(
+        [`"${auditFile}" {`, 'rotate 20', 'compress', ...rules, '}\n'].join('\n'),
+        'rules',
+      );
+      chmodSync(config, 0o644);
+      return promisify(execFile)('logrotate', ['--force', '--state', `${config}.state`, config], {
+        env: withSystemPath,
+      });
+    };
+    const calls = load(url);
+    for (const rule of ['create 0600', 'create 0600', 'nocreate']) {
+      await calls.more(20);
+      await rotate(rule, 'delaycompress');
+    }
     await calls.more(20);
-    await rotate(rule, 'delaycompress');
-  }
-  await calls.more(20);
-  await calls.stop();
-  // These two lose what is written at the wrong moment, whoever writes it.
-  for (const rule of ['copytruncate', 'create 0600']) {
-    await rotate(rule);
-    expect((await call(url, rule)).status).toBe(200);
-    expect(callIds(recordsOf(auditFile))).toEqual([rule]);
-  }
+    await calls.stop();
+    // These two lose what is written at the wrong moment, whoever writes it.
+    for (const rule of ['copytruncate', 'create 0600']) {
+      await rotate(rule);
+      expect((await call(url, rule)).status).toBe(200);
+      expect(callIds(recordsOf(auditFile))).toEqual([rule]);
+    }
 
-  expect(calls.refused).toEqual([]);
-  const files = filesOf(auditFile);
-  expect(files.filter((file) => file.endsWith('.gz')).length).toBeGreaterThanOrEqual(4);
-  expect(callIds(recordsOf(...files)).sort()).toEqual(
-    [...calls.acknowledged, 'copytruncate', 'create 0600'].sort(),
-  );
-  await expectIntact(...files);
-});
+    expect(calls.refused).toEqual([]);
+    const files = filesOf(auditFile);
+    expect(files.filter((file) => file.endsWith('.gz')).length).toBeGreaterThanOrEqual(4);
+    expect(callIds(recordsOf(...files)).sort()).toEqual(
+      [...calls.acknowledged, 'copytruncate', 'create 0600'].sort(),
+    );
+    await expectIntact(...files);
+  },
+);
 
 test.each([
   ['its limit', { maxUnauthenticatedPerHour: 5 }, 5],

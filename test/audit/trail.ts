@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -6,8 +5,6 @@ import { gunzipSync } from 'node:zlib';
 import { expect } from 'vitest';
 import { extraOf, vmcp, writeConfig } from '../support/gateway.js';
 import { http, postModern } from '../support/raw.js';
-
-export const isInstalled = (command) => !spawnSync(command, ['--version']).error;
 
 export function linesOf(file) {
   const bytes = readFileSync(file);

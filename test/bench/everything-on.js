@@ -1,6 +1,5 @@
 // The gateway with OIDC, a Cedar policy, rate limits, a signed chain and metrics, and the proof that they were on.
 import { rejects } from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { request } from 'undici';
 import { startIssuer } from './issuer.js';
@@ -13,8 +12,6 @@ const policiesOn = (argument) => [
   `forbid(principal, action, resource) when { context has arg_${argument} && context.arg_${argument} like "*secret*" };`,
 ];
 const NEVER_EMPTY = { maxTokens: 100_000_000, refillPeriod: '1m' };
-
-export const hasRedis = () => spawnSync('redis-server', ['--version']).status === 0;
 
 async function startRedis({ port: taken, folder, defer }) {
   const port = (await freePorts(2)).find((free) => free !== taken);

@@ -1,6 +1,8 @@
 // The middle processes that are compared. A `target` is the most of mcp-hub's CPU time that one may take.
+
+import { lacks } from '../support/programs.js';
 import { STDIO_BACKEND } from './backends.js';
-import { everythingOn, hasRedis } from './everything-on.js';
+import { everythingOn } from './everything-on.js';
 import { CLIENTS } from './load-clients.js';
 import { here } from './processes.js';
 import { vmcp, writeConfig } from './vmcp.js';
@@ -34,7 +36,7 @@ export function gateways(backend) {
     full('a new Cedar decision each call, 2025-11-25 clients', CLIENTS.session, undefined, {
       argument: 'message',
     }),
-    ...(hasRedis()
+    ...(!lacks('redis-server')
       ? [full('with Redis, 2025-11-25 clients', CLIENTS.session, undefined, { redis: true })]
       : []),
   ];

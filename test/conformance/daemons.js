@@ -1,21 +1,12 @@
 // A real Redis and a real nginx, each on loopback and with all its files in a folder that the caller gives.
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { withSystemPath } from '../support/programs.js';
 import { listen } from '../support/sdk-servers.js';
-
-/** Debian keeps nginx where only root's PATH looks. */
-const env = { ...process.env, PATH: `${process.env.PATH}:/usr/sbin` };
-
-/** In CI nothing is skipped: a missing program fails whatever needs it. */
-export function lacks(program) {
-  const isMissing = !process.env.CI && spawnSync(program, ['-v'], { env }).error !== undefined;
-  if (isMissing) console.warn(`${program} is not installed, so the checks that need it are skipped`);
-  return isMissing;
-}
 
 /** Below the ports that the system hands out, so that nothing takes it by chance. */
 export async function freePort() {
@@ -26,7 +17,7 @@ export async function freePort() {
 
 /** Resolves when the program has written a line that matches `ready`. `said` waits for another line. */
 async function run(program, args, ready, stopSignal) {
-  const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe'] });
+  const child = spawn(program, args, { env: withSystemPath, stdio: ['ignore', 'pipe', 'pipe'] });
   const outputs = [child.stdout, child.stderr].map((input) => createInterface({ input }));
   const said = (pattern) =>
     new Promise((resolve, reject) => {

@@ -2,7 +2,7 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { lacks } from './daemons.js';
+import { lacks } from '../support/programs.js';
 import { withGateways } from './gateways.js';
 import { installSuite, runSuite } from './suite.js';
 

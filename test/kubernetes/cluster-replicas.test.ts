@@ -11,7 +11,8 @@ import {
 } from '../support/cluster/deployed.js';
 import { canRunPods } from '../support/cluster/kubelet.js';
 import { isReady } from '../support/cluster/pod.js';
-import { lacks, startRedis } from '../support/redis.js';
+import { lacks } from '../support/programs.js';
+import { startRedis } from '../support/redis.js';
 
 const PASSWORD = 'password-of-redis';
 

@@ -1,12 +1,11 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
-import { join } from 'node:path';
 import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
+import { certificate } from '../support/certificate.js';
 import {
   bearer,
   core,
@@ -21,7 +20,8 @@ import {
   startCluster,
   startOperator,
 } from '../support/cluster/operator.js';
-import { tempFolder, vmcp, writeConfig } from '../support/gateway.js';
+import { vmcp, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 
 const grantsOf = ({ rules }) =>
   rules.flatMap(({ resources, verbs }) =>
@@ -102,16 +102,12 @@ test('without an image it says how to name one', async () => {
   });
 });
 
-test.skipIf(spawnSync('openssl', ['version']).status !== 0)(
+test.skipIf(lacks('openssl'))(
   "over TLS it trusts the cluster's authority and no other (needs openssl)",
   async () => {
     const api = await startCluster();
-    const cwd = tempFolder();
-    const command =
-      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-    execFileSync('openssl', command.split(' '), { cwd, stdio: 'ignore' });
-    const [cert, key] = ['cert.pem', 'key.pem'].map((name) => readFileSync(join(cwd, name)));
-    const front = createServer({ cert, key }, (socket) =>
+    const { files, pair } = certificate();
+    const front = createServer(pair, (socket) =>
       pipeline(socket, connect(Number(new URL(api.url).port), '127.0.0.1'), socket, () => {}),
     );
     await once(front.listen(0, '127.0.0.1'), 'listening');
@@ -128,7 +124,7 @@ test.skipIf(spawnSync('openssl', ['version']).status !== 0)(
       .toContain('self-signed certificate');
     expect(api.requests).toEqual([]);
 
-    await startWith({ 'certificate-authority': join(cwd, 'cert.pem') });
+    await startWith({ 'certificate-authority': files.certFile });
     await api.caughtUp();
     api.apply(server('fetch'));
     await expect.poll(() => api.ownedBy('fetch')).toHaveLength(5);

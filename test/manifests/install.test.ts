@@ -1,16 +1,16 @@
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { SPECS } from '../../src/kubernetes/resources/specs.js';
 import { EXAMPLES, example, expectValidObjects, find, objectsIn } from '../kubernetes/resource-files.js';
 import { supportFile } from '../support/backends.js';
 import { schemaProblems } from '../support/cluster/structural-schema.js';
+import { lacks } from '../support/programs.js';
 
-const hasKubectl = !spawnSync('kubectl', ['kustomize', '--help']).error;
 const pathOf = (name) => supportFile(`../../${name}`);
 const read = (name) => readFileSync(pathOf(name), 'utf8');
 
-test.skipIf(!hasKubectl && !process.env.CI)(
+test.skipIf(lacks('kubectl'))(
   'kubectl kustomize builds an install of valid objects (skipped without kubectl, except in CI)',
   () => {
     const objects = objectsIn(

@@ -1,13 +1,13 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { errorsOf, load, WIKI } from '../config/loading.js';
 import { httpSample } from '../support/backends.js';
+import { certificate } from '../support/certificate.js';
 import { connect } from '../support/clients.js';
-import { startGateway, tempFolder, vmcp, writeConfig } from '../support/gateway.js';
+import { startGateway, vmcp, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { rawSession } from '../support/raw.js';
-import { freePort, lacks, startRedis } from '../support/redis.js';
+import { freePort, startRedis } from '../support/redis.js';
 import { jsonAt, untilConnected } from '../support/replicas.js';
 
 const PASSWORD = 'p@ss/word-of-redis';
@@ -19,19 +19,15 @@ function documentedRules() {
   return /^user vmcp on >\S+ (.*)$/m.exec(manual)[1];
 }
 
-function certificate() {
-  const cwd = tempFolder();
-  const command =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-  execFileSync('openssl', command.split(' '), { cwd, stdio: 'ignore' });
-  return { cert: join(cwd, 'cert.pem'), key: join(cwd, 'key.pem') };
-}
-
 describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
   test('over TLS as a user with few rights, whose password is never shown', async () => {
-    const [{ cert, key }, port, backend] = [certificate(), await freePort(), await httpSample('a')];
+    const [{ certFile, keyFile }, port, backend] = [
+      certificate().files,
+      await freePort(),
+      await httpSample('a'),
+    ];
     const settings = [
-      `tls-port ${port}\ntls-cert-file ${cert}\ntls-key-file ${key}\ntls-auth-clients no`,
+      `tls-port ${port}\ntls-cert-file ${certFile}\ntls-key-file ${keyFile}\ntls-auth-clients no`,
       `user vmcp on >${PASSWORD} ${documentedRules()}`,
     ];
     const redis = await startRedis([writeConfig(settings.join('\n'), 'redis.conf')]);
@@ -42,7 +38,7 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
       rateLimiting: { shared: { maxTokens: 100, refillPeriod: '1h' } },
     });
     const [trusting, wary] = await Promise.all(
-      [cert, undefined].map((authority) => startGateway(configOf(authority), { args: ['--debug'] })),
+      [certFile, undefined].map((authority) => startGateway(configOf(authority), { args: ['--debug'] })),
     );
     await untilConnected([trusting]);
     for (const era of ['legacy', 'modern']) {

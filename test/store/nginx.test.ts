@@ -3,8 +3,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { runNginx } from '../conformance/daemons.js';
 import { httpSample } from '../support/backends.js';
 import { tempFolder, vmcp } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { rawSession } from '../support/raw.js';
-import { lacks } from '../support/redis.js';
 import { callAt, countUnderLoad, jsonAt, startReplicas } from '../support/replicas.js';
 
 const withNginx = test.skipIf(lacks('redis-server') || lacks('nginx'));

@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { httpSample } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { http, open, post, postModern, rawSession, request } from '../support/raw.js';
-import { lacks, startRedis } from '../support/redis.js';
+import { startRedis } from '../support/redis.js';
 import { callAt, countUnderLoad, jsonAt, startReplicas, untilConnected } from '../support/replicas.js';
 
 const configOf = (backend) => ({

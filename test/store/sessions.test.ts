@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { httpSample, mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
+import { lacks } from '../support/programs.js';
 import { http, open, rawSession, request } from '../support/raw.js';
-import { lacks } from '../support/redis.js';
 import { callAt, jsonAt, startReplicas } from '../support/replicas.js';
 
 const ANSWER = { action: 'accept', content: { name: 'Ann' } };

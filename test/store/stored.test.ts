@@ -6,8 +6,9 @@ import { httpSample, mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
 import { startGateway } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
+import { lacks } from '../support/programs.js';
 import { open, post, rawSession, request } from '../support/raw.js';
-import { lacks, startRedis } from '../support/redis.js';
+import { startRedis } from '../support/redis.js';
 import { callAt, jsonAt, startReplicas } from '../support/replicas.js';
 
 const ANSWER = { action: 'accept', content: { name: 'Ann' } };

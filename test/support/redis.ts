@@ -3,7 +3,7 @@ import { onTestFinished } from 'vitest';
 import { freePort, runRedis } from '../conformance/daemons.js';
 import { tempFolder } from './gateway.js';
 
-export { freePort, lacks } from '../conformance/daemons.js';
+export { freePort } from '../conformance/daemons.js';
 
 /** A real Redis that keeps nothing on disk, so that `start` after `stop` gives an empty one. */
 export async function startRedis(args = [], password = undefined) {

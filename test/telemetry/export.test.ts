@@ -1,10 +1,9 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { expectIntact, linesOf, signingKeys } from '../audit/trail.js';
 import { deadAddress, mockBackend } from '../support/backends.js';
-import { extraOf, startGateway, tempFolder, vmcp, writeConfig } from '../support/gateway.js';
+import { certificate } from '../support/certificate.js';
+import { extraOf, startGateway, vmcp, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { postModern } from '../support/raw.js';
 import { startCollector } from './collector.js';
 import { METRICS_ON, pollMetric } from './prometheus.js';
@@ -16,19 +15,10 @@ const call = ({ url }) =>
   postModern(url, 'tools/call', { name: 'web_echo', arguments: { text: 'h\u00e9\n' } });
 const bodiesOf = (collector) => collector.logs().map(({ body }) => body);
 
-function certificate() {
-  const cwd = tempFolder();
-  const command =
-    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -keyout key.pem -out cert.pem -subj /CN=test -addext subjectAltName=IP:127.0.0.1';
-  execFileSync('openssl', command.split(' '), { cwd, stdio: 'ignore' });
-  const path = join(cwd, 'cert.pem');
-  return { path, pair: { cert: readFileSync(path), key: readFileSync(join(cwd, 'key.pem')) } };
-}
-
-test.skipIf(spawnSync('openssl', ['version']).status !== 0)(
+test.skipIf(lacks('openssl'))(
   'every signal arrives over TLS with its headers, and the audit lines verify (needs openssl)',
   async () => {
-    const [{ path, pair }, { signingKeyFile, publicFile }] = [certificate(), signingKeys()];
+    const [{ files, pair }, { signingKeyFile, publicFile }] = [certificate(), signingKeys()];
     const [collector, web] = await Promise.all([startCollector(pair), mockBackend('web')]);
     const env = { TOKEN: 'Bearer hidden-from-env', TOOLHIVE_OTEL_HEADER_X_API_KEY: 'hidden-by-operator' };
     const gateway = await startGateway(
@@ -37,7 +27,7 @@ test.skipIf(spawnSync('openssl', ['version']).status !== 0)(
         backends: [web.entry],
         audit: { otlp: true, signingKeyFile, includeRequestData: true },
         telemetry: {
-          ...{ ...ALL_SIGNALS, endpoint: collector.endpoint, caCertPath: path },
+          ...{ ...ALL_SIGNALS, endpoint: collector.endpoint, caCertPath: files.certFile },
           ...{ headers: { 'X-Team': 'hidden-in-file' }, headersEnv: { Authorization: 'TOKEN' } },
         },
       },

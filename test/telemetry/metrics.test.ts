@@ -5,8 +5,8 @@ import { ItemNames, MAX_ITEM_NAMES } from '../../src/telemetry/otel/item-names.j
 import { gate, mockBackend, scripted, tool } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
+import { lacks } from '../support/programs.js';
 import { http, initialize, open, post, postModern, rawSession, request } from '../support/raw.js';
-import { lacks } from '../support/redis.js';
 import { expectPromtoolAccepts, METRICS_ON, pollMetric, scrape } from './prometheus.js';
 
 const REQUESTS = 'toolhive_mcp_requests_total';

@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
 import { mockBackend, RpcError, supportFile } from '../support/backends.js';
 import { startGateway, vmcp, writeConfig } from '../support/gateway.js';
+import { lacks } from '../support/programs.js';
 import { postModern, rawSession } from '../support/raw.js';
-import { lacks, startRedis } from '../support/redis.js';
+import { startRedis } from '../support/redis.js';
 import { startCollector } from './collector.js';
 import { expectPromtoolAccepts, METRICS_ON, pollMetric, scrape } from './prometheus.js';
 

@@ -1,16 +1,14 @@
-import { execFileSync, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { connect as connectSocket } from 'node:net';
-import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { certificate } from '../../support/certificate.js';
 import { connect } from '../../support/clients.js';
-import { startGateway, tempFolder } from '../../support/gateway.js';
+import { startGateway } from '../../support/gateway.js';
+import { lacks } from '../../support/programs.js';
 import { basic, grantAt, guardedBackend, KINDS, relay, tokenEndpoint } from './servers.js';
 
-const hasOpenssl = !spawnSync('openssl', ['version']).error;
 const NAMES = ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY'];
 const UNSET = Object.fromEntries(
   NAMES.flatMap((name) => [name, name.toLowerCase()]).map((name) => [name, undefined]),
@@ -63,15 +61,11 @@ test('HTTP_PROXY carries backends and token requests, apart from NO_PROXY', asyn
   expect(gateway.logs('backend check failed')[0].error).toContain('its reply is too large');
 });
 
-test.skipIf(!hasOpenssl)(
+test.skipIf(lacks('openssl'))(
   'caBundlePath trusts an authority, with HTTPS_PROXY too (needs openssl)',
   async () => {
-    const folder = tempFolder();
-    const making =
-      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out ca.pem';
-    execFileSync('openssl', making.split(' '), { cwd: folder, stdio: 'ignore' });
-    const caBundlePath = join(folder, 'ca.pem');
-    const pair = { cert: readFileSync(caBundlePath), key: readFileSync(join(folder, 'key.pem')) };
+    const { files, pair } = certificate();
+    const caBundlePath = files.certFile;
     const secured = ({ url }) =>
       hostOf(
         createTlsServer(pair, (request, response) => relay(request, response, new URL(request.url, url))),
