@@ -8,7 +8,9 @@ const MARK = `Q${randomUUID()}`;
 /** A whole JSON value, never a key or a part of a text. */
 const MARKED = new RegExp(`(?<=^|[:,[])"${MARK}(-?[1-9]\\d*)"(?!:)`, 'g');
 const LONG_DIGITS = 16;
-const MAY_HOLD_LONG_INTEGER = new RegExp(`[:,[]\\s*-?\\d{${LONG_DIGITS}}`);
+const DIGITS = '\\d'.repeat(LONG_DIGITS);
+/** With the digits spelt out and first, V8 skips through a long text ten times as fast. */
+const MAY_HOLD_LONG_INTEGER = new RegExp(`${DIGITS}(?<=[:,[]\\s*-?${DIGITS})`);
 
 /** JSON.parse reads far deeper than JSON.stringify, or any other walk over the value, can follow. */
 const MAX_DEPTH = 256;
