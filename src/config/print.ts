@@ -50,7 +50,8 @@ function replaceKeys(value: unknown, keys: readonly string[], replace: (item: un
 function maskBackend(backend: BackendConfig, secrets: Secrets): JsonObject {
   if (backend.transport === 'stdio') {
     const args = backend.args.map((argument) => secrets.mask(argument));
-    return { ...backend, args, env: mapValues(backend.env, () => MASK) };
+    const [command, cwd] = [backend.command, backend.cwd].map((text) => text && secrets.mask(text));
+    return { ...backend, command, args, cwd, env: mapValues(backend.env, () => MASK) };
   }
   return {
     ...maskHeaders(backend),

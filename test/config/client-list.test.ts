@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { printableConfig } from '../../src/config/print.js';
 import { tempFolder } from '../support/gateway.js';
 import { errorsOf, load, WIKI } from './loading.js';
 
@@ -204,6 +205,10 @@ test("Windsurf's ${file:PATH} gives the file's text, which is a secret", () => {
 
   expect(config.backends[0].args).toEqual(['--with=word-in-file', `\${file:${file}}`, '${file:key.txt}']);
   expect(secrets).toContain('word-in-file');
+  const everywhere = { command: `\${file:${file}}`, cwd: `\${file:${file}}`, args: a.args };
+  const printed = JSON.stringify(printableConfig(load({ mcpServers: { everywhere } }, { name })));
+  expect(printed).toContain('"command":"[REDACTED]"');
+  expect(printed).not.toContain('word-in-file');
   expect(warnings).toEqual([expect.stringMatching(/a.args\[2\]: .*must be absolute/)]);
 });
 
