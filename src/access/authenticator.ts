@@ -54,7 +54,7 @@ async function tokenAuthenticator(
   function withScopes(user: User): User {
     const missing = missingScopes(user.claims, config);
     if (missing.length === 0) return user;
-    throw new Challenge('insufficient_scope', `The token lacks the scope ${missing.join(' ')}`, user);
+    throw new Challenge('insufficient_scope', `The token lacks required scopes: ${missing.join(', ')}`, user);
   }
 
   function accept(user: User): User {

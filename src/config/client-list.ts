@@ -120,8 +120,10 @@ function switchesOf(document: JsonObject, project: JsonObject): (name: string) =
 
 function notServed(path: Path): Problem {
   const why =
-    path[0] === 'projects' ? 'vmcp was started in another folder' : 'vmcp takes one list from a file';
-  return { path, message: `is not served, as ${why}. Copy it to a file of its own` };
+    path[0] === 'projects'
+      ? "it is another project's. Start vmcp in that folder"
+      : 'vmcp takes one list from a file. Copy it to a file of its own';
+  return { path, message: `is not served, as ${why}` };
 }
 
 /** Gemini CLI's list for all tools mixes its own with the servers', under names that it makes up. */
