@@ -130,3 +130,7 @@ function modernStatus({ code, reason }: Failure): number {
   if (code === ErrorCode.missingCapability) return 400;
   return code === ErrorCode.methodNotFound && reason === 'not_found' ? 404 : 200;
 }
+
+export function shuttingDown(): Failure {
+  return new Failure('backend_unavailable', 'The gateway is shutting down', { status: 503 });
+}

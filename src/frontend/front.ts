@@ -3,7 +3,7 @@ import type { Settings } from '../config/schema.js';
 import type { Call, Caller, Outcome, Sender } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
 import { Capabilities } from '../core/capabilities.js';
-import { Failure, toWire } from '../core/failure.js';
+import { Failure, shuttingDown, toWire } from '../core/failure.js';
 import { type JsonObject, objectOf, withoutMeta } from '../core/json.js';
 import {
   ErrorCode,
@@ -91,6 +91,14 @@ export class Front {
     );
     return errorReply(isMessage(input) && isResponse(input) ? null : objectOf(input).id, failure, caller);
   }
+
+  /** For a wait at the door, of which the drain knows nothing: shutdown ends it with a refusal. */
+  readonly untilClosing = <T>(work: T | Promise<T>): T | Promise<T> =>
+    work instanceof Promise
+      ? this.closing.race(work).catch((error) => {
+          throw error === this.closing.reason ? shuttingDown() : error;
+        })
+      : work;
 
   close(): void {
     this.closing.cancel(new Failure('cancelled', 'The gateway is shutting down'));

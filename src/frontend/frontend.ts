@@ -27,7 +27,8 @@ export class Frontend {
     this.modern = new ModernAdapter(this.front);
     const { idleTimeout, store } = gateway.options;
     const shared = store && new SharedSessions(store, gateway.pipeline.follow);
-    this.sessions = new Sessions(idleTimeout, gateway.settings().limits.maxSessions, shared);
+    const { maxSessions } = gateway.settings().limits;
+    this.sessions = new Sessions(idleTimeout, maxSessions, this.front.untilClosing, shared);
   }
 
   get vitals(): Vitals {

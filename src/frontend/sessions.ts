@@ -3,6 +3,7 @@ import type { Sender } from '../core/call.js';
 import { Failure, overLimit } from '../core/failure.js';
 import type { Vitals } from '../core/observer.js';
 import { sweepInterval } from '../core/replicas.js';
+import type { Front } from './front.js';
 import type { SharedSessions } from './replicas/shared-sessions.js';
 import { ClientSession } from './session.js';
 
@@ -19,6 +20,7 @@ export class Sessions {
   constructor(
     private readonly idleTimeout: number,
     private readonly max: number,
+    private readonly untilClosing: Front['untilClosing'],
     private readonly shared?: SharedSessions,
   ) {
     this.sweeper = setInterval(() => this.sweep(), sweepInterval(idleTimeout)).unref();
@@ -38,13 +40,13 @@ export class Sessions {
 
   /** To anyone but its owner, a session does not exist. */
   async get(id: string, sender: Sender): Promise<ClientSession> {
-    const session = this.byId.get(id) ?? (await this.adopt(id, sender));
+    const session = this.byId.get(id) ?? (await this.untilClosing(this.adopt(id, sender)));
     if (session?.transport !== sender.source.transport || session.owner !== sender.user.key) {
       const message = 'Session not found. It has ended or expired; start a new one with initialize';
       throw new Failure('not_found', message, { status: 404, code: SESSION_NOT_FOUND });
     }
     session.activeAt = performance.now();
-    if (session.shared) await session.shared.noteUse(sender);
+    if (session.shared) await this.untilClosing(session.shared.noteUse(sender));
     return session;
   }
 

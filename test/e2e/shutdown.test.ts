@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createConnection } from 'node:net';
 import { text as readBody } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
+import { listWith, startIssuer } from '../access/token-issuer.js';
 import { gate, mockBackend, scripted } from '../support/backends.js';
 import { connect, ERAS, textOf } from '../support/clients.js';
 import { extraOf, isRunning, startedPids, startGateway } from '../support/gateway.js';
@@ -58,6 +59,22 @@ test('a call that outlasts the drain is cancelled and recorded', async () => {
   expect(await gateway.stop('SIGINT')).toBe(0);
   expect((await call).body.error.message).toContain('shut down before the call ended');
   expect(verdicts(gateway.events('mcp_tool_call'))).toEqual([['held', 'cancelled']]);
+});
+
+test('a request that waits for the identity provider is refused and recorded', async () => {
+  const issuer = await startIssuer();
+  issuer.replies['/introspect'] = () => {};
+  const incomingAuth = issuer.auth({ introspectionUrl: `${issuer.url}/introspect` });
+  const gateway = await startGateway({ backends: [], incomingAuth });
+  const reply = listWith(gateway, 'opaque-token');
+  await expect.poll(() => issuer.asked).toContain('/introspect');
+
+  expect(await gateway.stop()).toBe(0);
+  expect(await reply).toMatchObject({
+    status: 503,
+    body: { error: { message: 'The gateway is shutting down' } },
+  });
+  expect(verdicts(gateway.events('http_request'))).toEqual([['vmcp', 'backend_unavailable']]);
 });
 
 test('an upload that has stalled is cut off and recorded', async () => {

@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { createConnection } from 'node:net';
 import { expect, test } from 'vitest';
 import { startGateway } from '../support/gateway.js';
 import { initialize, post } from '../support/raw.js';
@@ -29,4 +31,33 @@ test('X-Forwarded-For counts only as far as trusted proxies wrote it', async () 
     [`2001:db8::1%${'z'.repeat(5000)}`, '2001:db8::1'],
   ])
     expect.soft(await sourceFor(forwarded), String(forwarded).slice(0, 60)).toBe(address);
+});
+
+test('a reset hides no address: a known connection keeps it, and a new one is not read', async () => {
+  const gateway = await startGateway({ backends: [] });
+  const opened = async () => {
+    const socket = createConnection(Number(new URL(gateway.url).port), '127.0.0.1').on('error', () => {});
+    await once(socket, 'connect');
+    return socket;
+  };
+  const known = await opened();
+  known.write('GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n');
+  await once(known, 'data');
+
+  // Stopped, so that both resets are there before it looks.
+  gateway.child.kill('SIGSTOP');
+  try {
+    for (const [name, socket] of Object.entries({ known, new: await opened() })) {
+      const head = `PUT /mcp HTTP/1.1\r\nHost: localhost\r\nUser-Agent: ${name}\r\n\r\n`;
+      await new Promise((written) => socket.write(head, written));
+      await once(socket.resetAndDestroy(), 'close');
+    }
+  } finally {
+    gateway.child.kill('SIGCONT');
+  }
+  await post(gateway.url, initialize());
+
+  expect(gateway.events('http_request').map(({ source }) => [source.extra.user_agent, source.value])).toEqual(
+    [['known', '127.0.0.1']],
+  );
 });

@@ -23,6 +23,8 @@ interface Route {
 
 /** The routes that speak MCP. They work on Node's own request and response, and record whatever they refuse. */
 export class McpRoutes {
+  /** The requests that have no reply yet. */
+  unanswered = 0;
   private readonly routes: readonly Route[];
   private readonly sources: SourceReader;
   private readonly turn = new Turn();
@@ -61,6 +63,7 @@ export class McpRoutes {
     const source = this.sources.read(request, route.transport, route.path);
     let sender: Sender = { user: authenticator.beforeToken, source };
     const claim = new Claim(front.budget);
+    this.unanswered++;
     await this.turn.ended();
     try {
       guard(request, response, front.settings(), this.bindsLoopback);
@@ -68,7 +71,7 @@ export class McpRoutes {
         await front.note('http', stranger(sender), { result: {} });
         return answerPreflight(request, response);
       }
-      const user = await authenticator.identify(request.headers.authorization);
+      const user = await front.untilClosing(authenticator.identify(request.headers.authorization));
       sender = { user, source, passed: passedHeaders(request, front.settings().passthroughHeaders, user) };
       const handle =
         route.methods[request.method ?? ''] ?? methodNotAllowed(Object.keys(route.methods).join(', '));
@@ -79,6 +82,7 @@ export class McpRoutes {
       else this.fail(error, sender, response);
     } finally {
       claim.release();
+      this.unanswered--;
     }
   }
 

@@ -16,7 +16,7 @@ const OPTIONS = {
   keepAliveTimeout: 120_000,
   connectionsCheckingInterval: 5000,
 };
-/** How long the last replies get to reach slow readers at shutdown. */
+/** How long the last replies get to be made, and to reach slow readers, at shutdown. */
 const FLUSH_MS = 1000;
 
 export interface HttpServer {
@@ -39,20 +39,25 @@ export async function serveHttp(frontend: Frontend, host: string, port: number):
     ? createTlsServer(config.tls, OPTIONS, listener, log)
     : createServer(OPTIONS, listener);
   const sockets = new Set<Socket>();
-  server.on(config.tls ? 'secureConnection' : 'connection', (socket: Socket) =>
-    sockets.add(socket.once('close', () => sockets.delete(socket))),
-  );
+  server.on(config.tls ? 'secureConnection' : 'connection', (socket: Socket) => {
+    // Node keeps the address once it is read. A reset erases it, and would leave a call with no origin on record.
+    if (socket.remoteAddress === undefined) socket.destroy();
+    else sockets.add(socket.once('close', () => sockets.delete(socket)));
+  });
   await once(server.listen(port, host), 'listening');
   const address = server.address();
   return {
     port: typeof address === 'object' && address ? address.port : port,
-    close: () => close(server, sockets),
+    close: () => close(server, sockets, mcp),
   };
 }
 
-async function close(server: Server, sockets: ReadonlySet<Socket>): Promise<void> {
+async function close(server: Server, sockets: ReadonlySet<Socket>, mcp: McpRoutes): Promise<void> {
   server.close();
-  await pollWhile(() => [...sockets].some((socket) => socket.writableLength > 0), FLUSH_MS);
+  await pollWhile(
+    () => mcp.unanswered > 0 || [...sockets].some((socket) => socket.writableLength > 0),
+    FLUSH_MS,
+  );
   server.closeAllConnections();
   // A request that was cut off is recorded when its socket closes, which must come before the last flush.
   await pollWhile(() => sockets.size > 0, FLUSH_MS);

@@ -1,7 +1,7 @@
 import type { Limits } from '../../config/schema.js';
 import type { Call, Layer } from '../../core/call.js';
 import { type Deferred, deferred } from '../../core/deferred.js';
-import { Failure, overLimit } from '../../core/failure.js';
+import { Failure, overLimit, shuttingDown } from '../../core/failure.js';
 import { InFlight } from '../../core/in-flight.js';
 import { waitAtMost } from '../../core/wait.js';
 
@@ -36,8 +36,7 @@ export class Admission {
 
   private checkRoom({ parentId }: Call): void {
     // A call that is being seen out may still need its children.
-    if (this.drained && parentId === undefined)
-      throw new Failure('backend_unavailable', 'The gateway is shutting down', { status: 503 });
+    if (this.drained && parentId === undefined) throw shuttingDown();
     const { maxConcurrentCalls } = this.limits;
     if (this.inFlight.size >= maxConcurrentCalls)
       throw overLimit('calls at once', 'maxConcurrentCalls', maxConcurrentCalls);
