@@ -151,6 +151,18 @@ test('a provider that is down or wrong lets no one in, and each outage is logged
   expect(warnings()[0]).toContain('discovery');
 });
 
+test('the query of a resource stays in its metadata URL, for both transports', async () => {
+  const issuer = await startIssuer();
+  const incomingAuth = issuer.auth({ resource: `${AUDIENCE}/mcp?home=/mcp` });
+  const gateway = await startGateway({ backends: [], incomingAuth });
+  for (const path of ['/mcp', '/sse']) {
+    const { headers } = await http(new URL(path, gateway.url).href, { method: 'GET' });
+    const rest = `${path}?home=/mcp`;
+    expect(headers['www-authenticate']).toContain(`resource_metadata="${AUDIENCE}${METADATA}${rest}"`);
+    expect((await gateway.get(METADATA + rest)).resource).toBe(AUDIENCE + rest);
+  }
+});
+
 test('requiredScopes are enforced and advertised, and the CLI sends VMCP_TOKEN', async () => {
   const [issuer, backend] = [await startIssuer(), await mockBackend('a')];
   const resource = `${AUDIENCE}/team/mcp`;

@@ -18,7 +18,7 @@ export const METADATA_HEADERS = {
 /** A client refuses a resource that does not cover its URL, so HTTP+SSE clients are told of `/sse`. */
 export function resourceOf(oidc: OidcConfig, origin: string, isSse: boolean): string {
   const resource = oidc.resource ?? `${origin}/mcp`;
-  return isSse ? resource.replace(/(?<!\/)\/mcp\/?$/, '/sse') : resource;
+  return isSse ? resource.replace(/^([^?]*[^/?])\/mcp\/?(?=\?|$)/, '$1/sse') : resource;
 }
 
 export function metadataOf(oidc: OidcConfig, resource: string): JsonObject {
@@ -32,10 +32,10 @@ export function metadataOf(oidc: OidcConfig, resource: string): JsonObject {
 }
 
 export function challengeHeader({ error, message }: Challenge, oidc: OidcConfig, resource: string): string {
-  const { origin, pathname } = new URL(resource);
+  const { origin, pathname, search } = new URL(resource);
   const parameters = {
     realm: oidc.issuer,
-    resource_metadata: origin + METADATA_PATH + pathname.replace(/^\/$/, ''),
+    resource_metadata: origin + METADATA_PATH + pathname.replace(/^\/$/, '') + search,
     scope: scopesOf(oidc).join(' '),
     // RFC 6750 section 3.1: a request that has no bearer token is told of no error here.
     ...(error !== 'invalid_request' && { error, error_description: message }),
