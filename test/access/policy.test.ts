@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { mockBackend, RpcError, tool } from '../support/backends.js';
 import { connect, ERAS } from '../support/clients.js';
@@ -254,4 +255,15 @@ test('Cedar loads only for a config with policies', async () => {
     return gateway.logs('modules')[0].files.some((file) => file.includes('cedar-wasm'));
   };
   expect(await Promise.all([{ authz: { type: 'none' } }, cedar(ALL)].map(loadsCedar))).toEqual([false, true]);
+});
+
+test('the gateway lives on when V8 discards optimized code in the middle of a decision', async () => {
+  const probe = fileURLToPath(new URL('deoptimize-probe.cjs', import.meta.url));
+  const env = { NODE_OPTIONS: `--require ${JSON.stringify(probe)}` };
+  const backend = await mockBackend('a');
+  const gateway = await startGateway({ backends: [backend.entry], incomingAuth: cedar(ALL) }, { env });
+  const { client } = await connect(gateway);
+  expect((await client.callTool({ name: 'a_echo', arguments: {} })).isError).toBeFalsy();
+  expect(backend.calls()).toHaveLength(1);
+  await expect.poll(() => gateway.logs('deoptimized')).not.toEqual([]);
 });
