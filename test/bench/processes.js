@@ -28,6 +28,11 @@ export function start([script, ...args], env = process.env, nodeFlags = []) {
   child.stderr.on('data', (chunk) => {
     child.lastWords = (child.lastWords + chunk).slice(-2000);
   });
+  // Its clients see only a closed socket.
+  child.on('close', (code, signal) => {
+    if (!child.killed && code !== 0)
+      console.error(`${script} ended with ${signal ?? code}\n${child.lastWords}`);
+  });
   return child;
 }
 
