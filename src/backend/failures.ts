@@ -13,25 +13,31 @@ export class Undelivered extends Failure {
   }
 }
 
+export interface HttpReply {
+  readonly status: number;
+  /** Undefined when the reply was an event stream. */
+  readonly body?: string;
+  /** What a person can do, if the backend wants more scopes than the token has. */
+  readonly remedy?: string;
+}
+
 /** An HTTP reply outside 2xx. Of its body only a JSON-RPC error is kept, since other text may echo a credential. */
 export class HttpRefusal extends Failure {
+  readonly httpStatus: number;
   /** The id of the request that the body's JSON-RPC error answers. */
   readonly answers: unknown;
   readonly aboutCredentials: boolean;
 
-  constructor(
-    backend: string,
-    readonly httpStatus: number,
-    body = '',
-  ) {
-    const aboutCredentials = httpStatus === 401 || httpStatus === 403;
+  constructor(backend: string, { status, body = '', remedy }: HttpReply) {
+    const aboutCredentials = status === 401 || status === 403;
     const { id, error } = objectOf(aboutCredentials ? undefined : parseOrNothing(body));
-    const remedy = aboutCredentials ? '. Check its credentials' : '';
+    const advice = aboutCredentials ? `. ${remedy ?? 'Check its credentials'}` : '';
     const { reason, message, code, data } =
       isObject(error) && typeof error.code === 'number'
         ? peerError(error)
-        : unavailable(backend, `it answered HTTP ${httpStatus}${remedy}`);
+        : unavailable(backend, `it answered HTTP ${status}${advice}`);
     super(reason, message, { code, data });
+    this.httpStatus = status;
     this.answers = id;
     this.aboutCredentials = aboutCredentials;
   }

@@ -20,7 +20,10 @@ const EXAMPLES: Readonly<Record<string, readonly (readonly [line: string, remark
     ['vmcp call files_list_allowed_directories'],
     [`vmcp call files_list_directory '{"path":"."}'`],
   ],
-  'vmcp login': [['vmcp login notes -c vmcp.yaml']],
+  'vmcp login': [
+    ['vmcp login notes -c vmcp.yaml'],
+    ['vmcp login notes --scope notes.write -c vmcp.yaml', 'when a call needs more'],
+  ],
   'vmcp pin': [['vmcp pin -c vmcp.yaml', 'then review the file, and name it as pinFile']],
   'vmcp audit': [
     ['vmcp audit summary --by user,component audit.log', 'who used which server'],

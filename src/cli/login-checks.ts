@@ -1,7 +1,7 @@
 import type { OAuthDiscoveryState } from '@modelcontextprotocol/client';
 import { readLogin } from '../backend/credentials/saved-login.js';
 import type { LoginAuth } from '../config/backends.js';
-import { isLoopback } from '../core/loopback.js';
+import { isSentInClear } from '../core/loopback.js';
 
 // What MCP asks a client to check of an authorization server, and the SDK does not.
 
@@ -27,11 +27,11 @@ export function checkHttps({
     metadata?.token_endpoint,
     metadata?.registration_endpoint,
   ];
-  for (const address of [authorizationServerUrl, ...endpoints].flatMap((endpoint) => endpoint ?? [])) {
-    const { protocol, hostname, origin } = new URL(address);
-    if (protocol === 'http:' && !isLoopback(hostname) && !hostname.endsWith('.localhost'))
-      throw new Error(`its authorization server uses ${origin}, which is neither HTTPS nor loopback`);
-  }
+  const exposed = [authorizationServerUrl, ...endpoints].find((address) => address && isSentInClear(address));
+  if (exposed)
+    throw new Error(
+      `its authorization server uses ${new URL(exposed).origin}, which is neither HTTPS nor loopback`,
+    );
 }
 
 /** A configured client belongs to the server of its last login. A backend must not steer its secret to another. */

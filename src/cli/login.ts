@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import {
   auth,
+  computeScopeUnion,
   exchangeAuthorization,
   extractWWWAuthenticateParams,
   type OAuthClientProvider,
@@ -9,8 +10,15 @@ import {
   type StoredOAuthClientInformation,
   validateAuthorizationResponseIssuer,
 } from '@modelcontextprotocol/client';
+import { bearerChallengeIn } from '../backend/credentials/challenge.js';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
-import { loginWith, type SavedLogin, withLock, writeLogin } from '../backend/credentials/saved-login.js';
+import {
+  loginWith,
+  readLogin,
+  type SavedLogin,
+  withLock,
+  writeLogin,
+} from '../backend/credentials/saved-login.js';
 import { isBearer } from '../backend/credentials/token-source.js';
 import type { HttpBackendConfig, LoginAuth } from '../config/backends.js';
 import { suggest } from '../config/fields.js';
@@ -30,6 +38,8 @@ const OPENERS: Readonly<Record<string, readonly string[]>> = {
 
 export interface LoginOptions {
   readonly browser: boolean;
+  /** To ask for beside those of the last login. */
+  readonly scope?: readonly string[];
 }
 
 export async function login(name: string, file: ConfigChoice, options: LoginOptions): Promise<void> {
@@ -70,14 +80,15 @@ async function authorize(
   settings: LoginAuth,
   callback: Callback,
   state: string,
-  { browser, secrets }: LoginOptions & { readonly secrets: Secrets },
+  { browser, scope: added, secrets }: LoginOptions & { readonly secrets: Secrets },
 ): Promise<SavedLogin> {
-  const { clientId, clientSecret, scopes } = settings;
+  const { clientId, clientSecret, scopes, tokenFile } = settings;
   const { origin, pathname } = new URL(backend.url);
   const learnt: {
     client?: StoredOAuthClientInformation;
     discovery?: OAuthDiscoveryState;
     resource: string;
+    scope?: string;
     verifier?: string;
   } = {
     client: clientId ? { client_id: clientId, client_secret: clientSecret } : undefined,
@@ -110,19 +121,21 @@ async function authorize(
     saveResourceUrl: (resource) => void Object.assign(learnt, { resource }),
     redirectToAuthorization(url) {
       url.searchParams.set('resource', learnt.resource);
+      learnt.scope = url.searchParams.get('scope') ?? undefined;
       show(url, browser);
     },
   };
 
   const fetchFn = smallFetch(backend);
-  const { resourceMetadataUrl, scope } = await challengeOf(backend, fetchFn);
+  const { resourceMetadataUrl, scope: challenged } = await challengeOf(backend, fetchFn);
+  const earlier = added && readLogin(tokenFile, backend.url)?.scope;
   await auth(provider, {
     serverUrl: origin + pathname,
     resourceMetadataUrl,
-    scope: scopes.join(' ') || scope,
+    scope: computeScopeUnion(scopes.join(' ') || challenged, earlier, added?.join(' ')),
     fetchFn,
   });
-  const { client, discovery, verifier, resource } = learnt;
+  const { client, discovery, verifier, resource, scope } = learnt;
   if (!client || !discovery || !verifier) throw new Error('it could not be started');
   const { authorizationServerUrl: issuer, authorizationServerMetadata: metadata } = discovery;
 
@@ -166,6 +179,7 @@ async function authorize(
     tokenEndpoint: metadata?.token_endpoint ?? new URL('/token', issuer).href,
     authMethods: metadata?.token_endpoint_auth_methods_supported,
     resource,
+    scope,
     client: clientId ? { client_id: clientId } : client,
   };
   return loginWith(site, tokens);
@@ -185,12 +199,9 @@ async function challengeOf(
       accept: 'application/json, text/event-stream',
     },
   }).catch((error) => Promise.reject(new Error(describeNetworkError(error))));
-  // The SDK reads the header only if Bearer is its first challenge. Quoted text is skipped, as it may say anything.
-  const challenges = response.headers.get('www-authenticate') ?? '';
-  const bearer = /(?:^|,)\s*bearer /i.exec(
-    challenges.replace(/"(?:[^"\\]|\\.)*"/g, (quoted) => '_'.repeat(quoted.length)),
-  );
-  if (bearer) response.headers.set('www-authenticate', challenges.slice(bearer.index).replace(/^,/, ''));
+  // The SDK reads the header only if Bearer is its first challenge.
+  const bearer = bearerChallengeIn(response.headers.get('www-authenticate') ?? '');
+  if (bearer) response.headers.set('www-authenticate', bearer);
   return extractWWWAuthenticateParams(response);
 }
 

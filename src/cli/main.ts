@@ -8,6 +8,7 @@ try {
   if (process.argv.length <= 2) program.outputHelp();
   else await program.parseAsync();
 } catch (error) {
-  console.error(messageOf(error).split('\n').map(printable).join('\n'));
+  // Not by the console, which a command that logs has taken over.
+  process.stderr.write(`${messageOf(error).split('\n').map(printable).join('\n')}\n`);
   process.exitCode = 1;
 }

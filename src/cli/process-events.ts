@@ -1,9 +1,13 @@
+import { format } from 'node:util';
 import { messageOf } from '../core/failure.js';
 import type { Outputs } from './outputs.js';
 
 /** Nothing but log lines may reach the output. */
 export function logProcessEvents({ log, flush }: Outputs): void {
   const describe = (error: unknown): string => (error instanceof Error && error.stack) || messageOf(error);
+  for (const method of ['debug', 'log', 'info', 'warn', 'error'] as const)
+    console[method] = (...parts: unknown[]) =>
+      log.warnOnce('a library printed this', { text: format(...parts) });
   process.removeAllListeners('warning');
   process.on('warning', (warning) => log.warn('Node.js warning', { warning: describe(warning) }));
   process.on('unhandledRejection', (error) => log.error('unhandled rejection', { error: describe(error) }));

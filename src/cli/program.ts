@@ -5,6 +5,7 @@ import { withHome } from '../core/saved-files.js';
 import { addAuditCommands } from './audit/commands.js';
 import { addExamples } from './examples.js';
 import { packageVersion } from './package-version.js';
+import { repeatable } from './repeatable.js';
 import type { ConfigChoice } from './setup.js';
 
 // Each command is imported when it runs, so that none pays for the dependencies of another.
@@ -129,6 +130,7 @@ function addGatewayCommands(program: Command): void {
     .description('log in to a backend whose outgoingAuth type is oauth')
     .argument('<backend>', "the backend's name")
     .option('--no-browser', 'only print the address to open')
+    .option('--scope <scope>', 'a scope to add to those of the last login; may be repeated', repeatable)
     .action(async (backend, options) =>
       (await import('./login.js')).login(backend, configFile(program), options),
     );

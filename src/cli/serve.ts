@@ -44,6 +44,7 @@ export async function serve(options: ServeOptions): Promise<never> {
       '--stdio carries no tokens, so it cannot serve incomingAuth.type oidc. Use the type local, or serve HTTP',
     );
   const outputs = openOutputs(config, secrets, options, (line) => telemetry?.copyAuditLine(line));
+  logProcessEvents(outputs);
   const { log } = outputs;
   const version = packageVersion();
   let inForce = config;
@@ -64,7 +65,6 @@ export async function serve(options: ServeOptions): Promise<never> {
   });
   const frontend = new Frontend(gateway, await createAuthenticator(gateway.settings, log));
   telemetry?.follow(() => frontend.vitals);
-  logProcessEvents(outputs);
   // No child process may outlive a crash.
   process.on('exit', () => gateway.killProcesses());
 
@@ -78,7 +78,7 @@ export async function serve(options: ServeOptions): Promise<never> {
     const { config: next, warnings, policies, pins } = setup;
     inForce = next;
     log.setLevel(options.debug ? 'debug' : next.operational.logLevel);
-    for (const problem of warnings) log.warn('the config file has a setting without effect', { problem });
+    for (const problem of warnings) log.warn('the config file has a setting to check', { problem });
     const self = { configFile: options.config.file, host: options.host, port: server?.port };
     const own = next.backends.filter((backend) => isThisGateway(backend, self));
     for (const { name } of own)

@@ -1,4 +1,5 @@
 import { arrayOf, isObject, type JsonObject, objectOf } from '../core/json.js';
+import { isSentInClear } from '../core/loopback.js';
 import { isHttpUrl, suggest } from './fields.js';
 import type { Path, Problem } from './problems.js';
 import type { Config } from './schema.js';
@@ -120,8 +121,24 @@ export function warningsOf(
       unknown(name, ['outgoingAuth', 'backends', name]),
     ),
     ...renamed,
+    ...tokenUrlWarnings(outgoingAuth),
     ...telemetryWarnings(telemetry, audit.otlp !== undefined),
   ];
+}
+
+/** RFC 6749 asks for TLS. It is no error, because a service mesh may add that unseen. */
+function tokenUrlWarnings({ default: fallback, backends }: Config['outgoingAuth']): Problem[] {
+  const message =
+    'is not HTTPS, so secrets and tokens cross the network unencrypted. Use https://, unless a mesh encrypts them';
+  const strategies = [
+    { at: ['default'], strategy: fallback },
+    ...Object.entries(backends).map(([name, strategy]) => ({ at: ['backends', name], strategy })),
+  ];
+  return strategies.flatMap(({ at, strategy }) =>
+    (['tokenExchange', 'clientCredentials'] as const)
+      .filter((block) => strategy?.[block] && isSentInClear(strategy[block].tokenUrl))
+      .map((block) => ({ path: ['outgoingAuth', ...at, block, 'tokenUrl'], message })),
+  );
 }
 
 function telemetryWarnings(telemetry: Config['telemetry'], sendsAudit: boolean): Problem[] {

@@ -73,7 +73,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
       return await command(this.commands);
     } catch (error) {
       this.settings.meter?.record('vmcp_redis_errors', {});
-      if (this.isUp) this.settings.log.warnOnce('a Redis command failed', { error: messageOf(error) });
+      if (this.isUp) this.settings.log.warnOnce('a Redis command failed', { error: describe(error) });
       throw storeAway();
     }
   }
@@ -193,6 +193,8 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
 /** A name with several addresses fails with an error that has only a code. */
 function describe(error: unknown): string {
   const message = messageOf(error) || (codeOf(error) ?? 'unknown');
+  if (/^(MOVED|ASK|CLUSTERDOWN) /.test(message))
+    return 'this is a Redis Cluster, which is not supported. Use a single Redis, or Sentinel';
   // ioredis says so of Sentinels that answered too, and with a delay that makes each warning a new one.
   return message.replace(/^All sentinels are unreachable.*?\dms/, "no Sentinel gave the master's address");
 }

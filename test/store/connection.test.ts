@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { errorsOf, load, WIKI } from '../config/loading.js';
 import { httpSample } from '../support/backends.js';
 import { certificate } from '../support/certificate.js';
@@ -134,6 +134,43 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
     expect(gateway.logs('Redis is away').map(({ error }) => error)).toEqual([
       expect.stringMatching(/^no Sentinel gave the master's address.*No such master/),
     ]);
+  });
+
+  test('past a Sentinel that accepts connections and says nothing', async () => {
+    const master = await startRedis();
+    const [silent, working] = await Promise.all(
+      [1, 2].map(() =>
+        startRedis([
+          writeConfig(`sentinel monitor main 127.0.0.1 ${master.port} 1\n`, 'sentinel.conf'),
+          '--sentinel',
+        ]),
+      ),
+    );
+    silent.signal('SIGSTOP');
+    onTestFinished(() => void silent.signal('SIGCONT'));
+    const url = `redis+sentinel://127.0.0.1:${silent.port},127.0.0.1:${working.port}/main`;
+    const gateway = await startGateway({ backends: [], sessionStorage: { provider: 'redis', url } });
+    await untilConnected([gateway]);
+    await rawSession(gateway.url);
+    expect(await master.command('KEYS', '*')).toHaveLength(1);
+  });
+
+  test('with a password that it does not want, which the client library remarks on in the log', async () => {
+    const { sessionStorage } = await startRedis();
+    const env = { THV_SESSION_REDIS_PASSWORD: PASSWORD };
+    const gateway = await startGateway({ backends: [], sessionStorage }, { env });
+    expect(gateway.logs('a library printed').map(({ text }) => text)).toEqual([
+      expect.stringContaining('does not require a password'),
+    ]);
+  });
+
+  test('but not as a cluster, and the log says so', async () => {
+    const redis = await startRedis(['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())]);
+    const gateway = await startGateway({ backends: [], sessionStorage: redis.sessionStorage });
+    await rawSession(gateway.url);
+    await expect
+      .poll(() => gateway.logs('a Redis command failed')[0]?.error)
+      .toMatch(/Cluster.*not supported/);
   });
 });
 

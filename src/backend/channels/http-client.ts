@@ -6,6 +6,7 @@ import { dispatcherFor } from '../../core/outbound.js';
 import { Turn } from '../../core/turn.js';
 import { userInfoOf } from '../../core/user-info.js';
 import type { BackendContext } from '../context.js';
+import { scopesWantedBy } from '../credentials/challenge.js';
 import { type Holder, tellsCallersApart, tokenSourceOf } from '../credentials/credentials.js';
 import type { TokenSource } from '../credentials/token-source.js';
 import { unavailable } from '../failures.js';
@@ -69,7 +70,7 @@ export class HttpClient {
     await Promise.all([this.requests.destroy(), this.streams.destroy()]);
   }
 
-  /** A request that got 401 has not run, so it is sent once more with a new token. */
+  /** A request whose token was refused has not run, so it is sent once more if another is to be had. */
   private async withToken(
     tokens: TokenSource,
     sender: Sender | undefined,
@@ -82,9 +83,14 @@ export class HttpClient {
         request,
         token ? extend(headers, { authorization: `Bearer ${token}` }) : headers,
       );
-      if (response.status !== 401 || !token) return response;
-      tokens.discard(token, sender);
-      if (attempt === 2) return response;
+      if (!token || (response.status !== 401 && response.status !== 403)) return response;
+      if (response.status === 401) {
+        tokens.discard(token, sender);
+        if (attempt === 2) return response;
+      } else if (attempt === 2 || !tokens.dropIfSuperseded(token)) {
+        const scopes = scopesWantedBy(String(response.headers['www-authenticate']));
+        return scopes.length > 0 ? { ...response, remedy: tokens.howToAdd(scopes) } : response;
+      }
     }
   }
 
@@ -95,7 +101,7 @@ export class HttpClient {
       const response = await this.dispatch(request, path, headers);
       await this.turn.ended();
       if (![307, 308].includes(response.status) || redirects === MAX_REDIRECTS) return response;
-      path = this.pathOf(String(response.location), path, 'it redirects to');
+      path = this.pathOf(String(response.headers.location), path, 'it redirects to');
       // The redirect of one user may be to a path of their own.
       if (request.path === undefined && !tellsCallersApart(this.config, this.context.settings()))
         this.path = path;

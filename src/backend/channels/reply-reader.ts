@@ -6,7 +6,7 @@ import type { Sender } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
 import { Failure } from '../../core/failure.js';
 import { describeNetworkError } from '../../core/outbound.js';
-import { unavailable } from '../failures.js';
+import { type HttpReply, unavailable } from '../failures.js';
 
 export interface HttpRequest {
   readonly method: 'GET' | 'POST' | 'DELETE';
@@ -23,12 +23,9 @@ export interface HttpRequest {
   onRetry?(milliseconds: number): void;
 }
 
-export interface HttpResponse {
-  readonly status: number;
+export interface HttpResponse extends HttpReply {
   readonly ok: boolean;
-  readonly location: unknown;
-  /** Undefined when the reply was an event stream. */
-  readonly body: string | undefined;
+  readonly headers: IncomingHttpHeaders;
 }
 
 /** Collects a body, or parses an event stream as it comes. */
@@ -39,7 +36,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   private feedStream: ((chunk: Buffer) => void) | undefined;
   private size = 0;
   private status = 0;
-  private location: unknown;
+  private headers: IncomingHttpHeaders = {};
 
   constructor(
     private readonly request: HttpRequest,
@@ -66,7 +63,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     headers: IncomingHttpHeaders,
   ): void {
     this.status = status;
-    this.location = headers.location;
+    this.headers = headers;
     if (!this.ok) return;
     const isStream = /^text\/event-stream/i.test(String(headers['content-type']));
     if (isStream) this.feedStream = this.streamParser(controller);
@@ -90,7 +87,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   onResponseEnd(): void {
     this.stopListening?.();
     const body = this.feedStream ? undefined : Buffer.concat(this.chunks.splice(0)).toString();
-    this.resolve({ status: this.status, ok: this.ok, location: this.location, body });
+    this.resolve({ status: this.status, ok: this.ok, headers: this.headers, body });
   }
 
   onResponseError(_controller: unknown, error: Error): void {

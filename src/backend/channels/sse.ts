@@ -24,11 +24,7 @@ export class SseChannel implements Channel {
   }
 
   async send(message: RpcMessage, { cancellation, origin }: SendOptions = {}): Promise<void> {
-    const {
-      ok,
-      status,
-      body = '',
-    } = await this.http.exchange({
+    const response = await this.http.exchange({
       method: 'POST',
       path: await this.closing.race(this.endpoint.promise),
       headers: { 'content-type': 'application/json', ...origin?.call.trace },
@@ -36,10 +32,11 @@ export class SseChannel implements Channel {
       caller: origin?.call.caller,
       cancellation: cancellation ?? this.closing,
     });
+    const { ok, status, body = '' } = response;
     if (ok) return;
     // No specification says how an unknown session is refused, so servers use their own words.
     const isLost = status === 404 || status === 410 || /session|not (established|initialized)/i.test(body);
-    if (!isLost) throw new HttpRefusal(this.backend, status, body);
+    if (!isLost) throw new HttpRefusal(this.backend, response);
     const failure = unavailable(this.backend, 'it no longer knows the session');
     // Later, so that this request fails with its own reason and not with the channel's.
     setImmediate(() => this.end(failure));
@@ -52,7 +49,7 @@ export class SseChannel implements Channel {
 
   private async readStream(): Promise<Failure> {
     try {
-      const { ok, status } = await this.http.exchange({
+      const response = await this.http.exchange({
         method: 'GET',
         headers: { accept: 'text/event-stream' },
         cancellation: this.closing,
@@ -62,7 +59,10 @@ export class SseChannel implements Channel {
           for (const message of messagesIn(data, this.log)) this.events.message(message);
         },
       });
-      return ok ? unavailable(this.backend, 'its event stream ended') : new HttpRefusal(this.backend, status);
+      // Without its body, since no JSON-RPC error can answer a GET.
+      return response.ok
+        ? unavailable(this.backend, 'its event stream ended')
+        : new HttpRefusal(this.backend, { ...response, body: '' });
     } catch (error) {
       return toFailure(error);
     }

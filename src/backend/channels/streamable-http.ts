@@ -181,8 +181,9 @@ export class StreamableHttpChannel implements Channel {
   }
 
   /** Also closes the channel when the refusal shows that the backend has restarted. */
-  private refusal({ status, body = '' }: HttpResponse, id: RequestId | undefined): Failure {
-    const refusal = new HttpRefusal(this.backend, status, body);
+  private refusal(response: HttpResponse, id: RequestId | undefined): Failure {
+    const { status, body = '' } = response;
+    const refusal = new HttpRefusal(this.backend, response);
     const answersRequest =
       id !== undefined && refusal.answers === id && !SESSION_ERROR_CODES.includes(refusal.code);
     const isForeign =

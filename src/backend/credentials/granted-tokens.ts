@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { GrantAuth, HttpBackendConfig } from '../../config/backends.js';
-import { TOKEN_TYPE_URN } from '../../config/outgoing.js';
+import { STRATEGY_BLOCKS, TOKEN_TYPE_URN } from '../../config/outgoing.js';
 import type { Sender } from '../../core/call.js';
 import { objectOf, stringOf } from '../../core/json.js';
 import { oauthRequest } from '../../core/oauth-request.js';
@@ -43,6 +43,15 @@ export class GrantedTokens implements TokenSource {
   discard(token: string, sender: Sender | undefined): void {
     const key = this.subjectOf(sender)?.token ?? OWN;
     if (this.tokens.get(key) === token) this.tokens.delete(key);
+  }
+
+  dropIfSuperseded(): boolean {
+    return false;
+  }
+
+  /** Not by itself: a backend must not decide how much the gateway's client may do. */
+  howToAdd(scopes: readonly string[]): string {
+    return `Add ${scopes.join(', ')} to ${STRATEGY_BLOCKS[this.auth.type]}.scopes`;
   }
 
   private subjectOf(sender: Sender | undefined): User | undefined {

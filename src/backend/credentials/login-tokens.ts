@@ -45,6 +45,17 @@ export class LoginTokens implements TokenSource {
     if (this.login?.accessToken === token) this.login = { ...this.login, refreshAt: 0 };
   }
 
+  dropIfSuperseded(token: string): boolean {
+    const saved = readLogin(this.auth.tokenFile, this.backend.url);
+    if (saved?.accessToken === this.onDisk?.accessToken) return this.login?.accessToken !== token;
+    this.discard(token);
+    return true;
+  }
+
+  howToAdd(scopes: readonly string[]): string {
+    return this.runLogin(scopes.map((scope) => `--scope ${scope}`));
+  }
+
   private async renew(): Promise<string> {
     const saved = readLogin(this.auth.tokenFile, this.backend.url);
     if (saved?.accessToken !== this.onDisk?.accessToken) this.adopt(saved);
@@ -116,7 +127,11 @@ export class LoginTokens implements TokenSource {
   }
 
   private needsLogin(problem: string): NoCredential {
-    return new NoCredential(this.backend.name, `${problem}. Run "vmcp login ${this.backend.name} -c FILE"`);
+    return new NoCredential(this.backend.name, `${problem}. ${this.runLogin()}`);
+  }
+
+  private runLogin(flags: readonly string[] = []): string {
+    return `Run "vmcp login ${[this.backend.name, ...flags].join(' ')} -c FILE"`;
   }
 }
 

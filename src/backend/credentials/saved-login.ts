@@ -19,6 +19,8 @@ const savedLogin = z.object({
   tokenEndpoint: z.string(),
   authMethods: z.array(z.string()).optional(),
   resource: z.string().optional(),
+  /** What was asked for, so that a login for more can ask for it again. */
+  scope: z.string().optional(),
   /** A secret is here only if registration issued it; one from the config stays there. */
   client: z.object({
     client_id: z.string(),

@@ -7,6 +7,10 @@ export interface TokenSource {
   tokenFor(sender: Sender | undefined): Promise<string | undefined>;
   /** The backend has refused this token, so it must not be given out again. */
   discard(token: string, sender: Sender | undefined): void;
+  /** The backend has answered this token with 403, which a renewal would not mend. Tells whether a person has supplied another. */
+  dropIfSuperseded(token: string): boolean;
+  /** Tells a person how to get a token that has these scopes. */
+  howToAdd(scopes: readonly string[]): string;
 }
 
 /** How long a token that lasts `lifetime` milliseconds is used: it must not end on its way to the backend. */

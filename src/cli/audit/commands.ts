@@ -4,6 +4,7 @@ import { FAILURE_REASONS } from '../../core/failure.js';
 import { parseTime } from '../../trail/filter.js';
 import { FORMATS } from '../../trail/output/printer.js';
 import { SUMMARY_KEYS } from '../../trail/summary.js';
+import { repeatable } from '../repeatable.js';
 
 const FILES = 'log files, plain or gzipped; stdin if there are none';
 const OUTCOMES = [
@@ -15,12 +16,6 @@ const OUTCOMES = [
   'error',
   'application_error',
 ];
-
-/** An empty value is a shell variable that was not set, and would match the wrong events. */
-function repeatable(value: string, earlier: readonly string[] = []): string[] {
-  if (value === '') throw new InvalidArgumentError('It must not be empty.');
-  return [...earlier, value];
-}
 
 /** A misspelt value would silently match nothing, which in an audit reads as "it did not happen". */
 function listOf(known: readonly string[]): (text: string, earlier?: readonly string[]) => string[] {

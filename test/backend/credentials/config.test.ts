@@ -81,3 +81,16 @@ test('--print masks every secret, and prints a valid config', async () => {
   expect(JSON.parse(stdout).outgoingAuth.backends.grant.clientCredentials.clientSecret).toBe('[REDACTED]');
   expect(await vmcp(['validate', '-c', writeConfig(stdout)], { env })).toMatchObject({ code: 0 });
 });
+
+test('a token endpoint on plain HTTP gives a warning, unless it is on this machine', async () => {
+  const strategies = {
+    far: grantAt({ url: 'http://id.example/token' }),
+    near: grantAt({ url: 'http://127.0.0.1/token' }),
+    safe: grantAt({ url }),
+  };
+  const { code, stderr } = await vmcp(['validate', '-c', writeConfig(configOf(strategies))]);
+  expect(code).toBe(0);
+  expect(stderr.trim().split('\n')).toEqual([
+    expect.stringMatching(/far\.clientCredentials\.tokenUrl: is not HTTPS/),
+  ]);
+});

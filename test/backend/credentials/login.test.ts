@@ -242,6 +242,27 @@ describe('a login goes by the rules', () => {
     expect(site.received).toHaveProperty('/resource');
   });
 
+  test('a clientId that is the URL of a metadata document is used as it is', async () => {
+    const clientId = 'https://team.example/vmcp.json';
+    const site = await steeredLogin({ clientId });
+    site.metadata.client_id_metadata_document_supported = true;
+    await site.logIn('?code=c');
+    expect(site.received).not.toHaveProperty('/register');
+    for (const path of ['/authorize', '/token']) expect(site.received[path].client_id).toBe(clientId);
+  });
+
+  test('--scope adds to the scopes of the last login, and a login without it starts over', async () => {
+    const site = await steeredLogin();
+    site.documents['/resource'].scopes_supported = ['read'];
+    const asked = [];
+    for (const scope of [undefined, ['write'], ['admin', 'write'], undefined]) {
+      site.flags = { scope };
+      await site.logIn('?code=c');
+      asked.push(site.received['/authorize'].scope);
+    }
+    expect(asked).toEqual(['read', 'read write', 'read write admin', 'read']);
+  });
+
   test('a token of another type is not saved', async () => {
     const site = await steeredLogin();
     site.documents['/token'].token_type = 'DPoP';

@@ -24,12 +24,12 @@ export async function protectedBackend(clients = []) {
     clients,
     jwks: { keys: [await exportJWK(privateKey)] },
     cookies: { keys: ['for tests'] },
-    scopes: ['openid', 'offline_access', 'mcp'],
+    scopes: ['openid', 'offline_access', 'mcp', 'write'],
     features: {
       registration: { enabled: true },
       resourceIndicators: {
         getResourceServerInfo: (_context, audience) => ({
-          scope: 'mcp',
+          scope: 'mcp write',
           audience,
           accessTokenFormat: 'opaque',
         }),
@@ -77,8 +77,8 @@ async function browse(address, account) {
 }
 
 /** Runs `vmcp login` to its end. `visit` gets the address that it prints. */
-export async function logIn(file, account, { env = {}, visit = browse } = {}) {
-  const child = spawn(process.execPath, [CLI, 'login', 'api', '-c', file, '--no-browser'], {
+export async function logIn(file, account, { env = {}, visit = browse, flags = [] } = {}) {
+  const child = spawn(process.execPath, [CLI, 'login', 'api', '-c', file, '--no-browser', ...flags], {
     env: { ...process.env, ...env },
   });
   onTestFinished(() => void child.kill());

@@ -33,6 +33,7 @@ export function relay(request, response, url) {
 
 /**
  * A real SDK server behind a guard. `identify` turns a request's headers into a name, or nothing for a 401.
+ * A test can set `lacks` to give the scopes that a request is refused for.
  * Each name has a server of its own, which offers `whoami` and `only_NAME` and knows no other's sessions.
  */
 export async function guardedBackend(name, kind, identify, { challenge = () => 'Bearer' } = {}) {
@@ -52,10 +53,14 @@ export async function guardedBackend(name, kind, identify, { challenge = () => '
     seen.push(request.headers);
     const who = await identify(request.headers, request);
     if (!who) return response.writeHead(401, { 'www-authenticate': challenge() }).end();
+    const scope = await backend.lacks(request.headers);
+    const tooNarrow = `Bearer error="insufficient_scope", scope="${scope}"`;
+    if (scope) return response.writeHead(403, { 'www-authenticate': tooNarrow }).end();
     if (!servers.has(who)) servers.set(who, start(who));
     relay(request, response, new URL(request.url, (await servers.get(who)).url));
   });
-  return { ...guard, seen, entry: { name, url: guard.url } };
+  const backend = { ...guard, seen, entry: { name, url: guard.url }, lacks: (_headers) => '' };
+  return backend;
 }
 
 /**

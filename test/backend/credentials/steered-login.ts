@@ -42,6 +42,7 @@ export async function steeredLogin(oauth = {}) {
       '/token': { access_token: 'access', refresh_token: 'refresh', token_type: 'bearer' },
     },
     received: {},
+    flags: {},
     /** The browser comes back with each of `answers` in turn. */
     async logIn(...answers) {
       const printed = vi.spyOn(console, 'log').mockImplementation(async (line) => {
@@ -52,7 +53,7 @@ export async function steeredLogin(oauth = {}) {
         for (const answer of answers)
           await fetch(new URL(`${answer}&state=${query.state}`, query.redirect_uri));
       });
-      await login('api', { file }, { browser: false }).finally(() => printed.mockRestore());
+      await login('api', { file }, { browser: false, ...site.flags }).finally(() => printed.mockRestore());
     },
   };
   return site;
