@@ -21,7 +21,7 @@ test.each(customResourceDefinitions().map((crd) => [crd.spec.names.kind, crd]))(
   'the schema of %s is structural, and keeps fields that it does not know',
   (_kind, crd) => {
     const { spec, status } = crd.spec.versions[0].schema.openAPIV3Schema.properties;
-    for (const node of [...nodesOf(spec), status]) {
+    for (const node of [...nodesOf(spec), ...nodesOf(status)]) {
       const preserves = node['x-kubernetes-preserve-unknown-fields'];
       expect(node.type ?? preserves).toBeTruthy();
       if (node.type === 'object') expect(Boolean(preserves)).toBe(!node.additionalProperties);
@@ -30,3 +30,12 @@ test.each(customResourceDefinitions().map((crd) => [crd.spec.names.kind, crd]))(
     }
   },
 );
+
+test('conditions are a map by type in every kind and version, and keep fields that it does not know', () => {
+  for (const { schema } of customResourceDefinitions().flatMap(({ spec }) => spec.versions))
+    expect(schema.openAPIV3Schema.properties.status.properties?.conditions).toMatchObject({
+      'x-kubernetes-list-type': 'map',
+      'x-kubernetes-list-map-keys': ['type'],
+      items: { required: ['type'], 'x-kubernetes-preserve-unknown-fields': true },
+    });
+});

@@ -117,7 +117,9 @@ export function statusOf(
   }));
   // The list is written whole. Another controller marks its conditions with a domain.
   const foreign = earlier.filter(({ type }) => String(type).includes('/'));
-  return { ...fields, observedGeneration, conditions: [...stamped, ...foreign] };
+  // The server refuses a type that is there twice.
+  const byType = new Map([...stamped, ...foreign].map((each) => [each.type, each]));
+  return { ...fields, observedGeneration, conditions: [...byType.values()] };
 }
 
 function condition(type: string, holds: boolean, reason: string, message: string): Condition {

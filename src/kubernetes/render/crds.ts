@@ -6,6 +6,14 @@ import { isKind, type Kind, SPECS } from '../resources/specs.js';
 
 const PRESERVES = { 'x-kubernetes-preserve-unknown-fields': true };
 const COUNT_COLUMN = /Count$|Replicas$/;
+/** As a map, the list lets another controller apply its own condition without replacing ours. */
+const CONDITIONS = {
+  type: 'array',
+  'x-kubernetes-list-type': 'map',
+  'x-kubernetes-list-map-keys': ['type'],
+  items: { type: 'object', ...PRESERVES, required: ['type'], properties: { type: { type: 'string' } } },
+};
+const STATUS = { type: 'object', ...PRESERVES, properties: { conditions: CONDITIONS } };
 
 /** The CustomResourceDefinitions of every kind. */
 export function customResourceDefinitions(): JsonObject[] {
@@ -29,7 +37,7 @@ function definitionOf(kind: Kind): JsonObject {
       { name: 'Age', type: 'date', jsonPath: '.metadata.creationTimestamp' },
     ],
     schema: {
-      openAPIV3Schema: { type: 'object', properties: { spec, status: { type: 'object', ...PRESERVES } } },
+      openAPIV3Schema: { type: 'object', properties: { spec, status: STATUS } },
     },
   };
   return plain({
