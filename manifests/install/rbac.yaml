@@ -37,6 +37,10 @@ rules:
       - virtualmcpcompositetooldefinitions/status
       - virtualmcpservers/status
     verbs: [patch]
+  # Some clusters, such as OpenShift, ask for this before an owner reference may block its owner's deletion.
+  - apiGroups: [toolhive.stacklok.dev]
+    resources: [mcpremoteproxies/finalizers, mcpservers/finalizers, virtualmcpservers/finalizers]
+    verbs: [update]
   # What a resource owns.
   - apiGroups: [""]
     resources: [configmaps, serviceaccounts, services]

@@ -5,6 +5,7 @@ import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
+import { pluralOf } from '../../src/kubernetes/resources/kinds.js';
 import { certificate } from '../support/certificate.js';
 import {
   bearer,
@@ -67,8 +68,42 @@ test("gateways get the image of the operator's own pod, and every shipped right 
     ...api.requests.map(({ verb, resource }) => `${verb} ${resource}`),
     ...api.requests.filter(({ status }) => status === 201).map(({ resource }) => `create ${resource}`),
     ...api.list('Role', 'default').flatMap(grantsOf),
+    ...api
+      .list('Service')
+      .flatMap(({ metadata }) => metadata.ownerReferences)
+      .filter(({ blockOwnerDeletion }) => blockOwnerDeletion)
+      .map(({ kind }) => `update ${pluralOf(kind)}/finalizers`),
   ];
   await expect.poll(() => shipped.filter((grant) => !needed().includes(grant))).toEqual([]);
+});
+
+test("objects hold up their owner's deletion, and are written without that under a role that forbids it", async () => {
+  const api = await startCluster({ withheld: 'mcpservers/finalizers' });
+  const blocksOf = (name) =>
+    api
+      .ownedBy(name)
+      .map((object) => api.get(...object.split('/')).metadata.ownerReferences[0].blockOwnerDeletion);
+  api.apply(server('old'));
+  const operator = await startOperator(api);
+  await expect.poll(() => blocksOf('old')).toEqual(Array(5).fill(undefined));
+  api.apply(server('old', { image: 'server:2' }));
+  await expect
+    .poll(() => api.statusOf('MCPServer', 'old'))
+    .toMatchObject({ phase: 'Pending', observedGeneration: 2 });
+  expect(api.get('Deployment', 'old').spec.template.spec.containers[1].image).toBe('server:2');
+  await expect.poll(() => operator.logs('does not allow blockOwnerDeletion')).toHaveLength(1);
+  await api.caughtUp();
+  for (const { message } of api.denied.splice(0)) expect(message).toContain('blockOwnerDeletion');
+
+  const settled = api.changes().length;
+  api.apply(manifest('install/rbac.yaml'));
+  api.patch('MCPServer', 'old', { metadata: { labels: { touched: 'yes' } } });
+  await api.caughtUp();
+  expect(api.changes()).toHaveLength(settled);
+
+  api.apply([server('old', { image: 'server:3' }), server('new')]);
+  await expect.poll(() => blocksOf('new')).toEqual(Array(5).fill(true));
+  await expect.poll(() => blocksOf('old')).toContain(true);
 });
 
 test('it keeps to --namespaces, and neither is ready nor acts until it has listed everything', async () => {

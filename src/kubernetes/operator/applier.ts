@@ -95,9 +95,8 @@ export class Applier {
   private async apply(owner: Resource, object: Resource, live: Resource | undefined): Promise<void> {
     const checksum = digest(canonicalJson(object));
     const { apiVersion, kind, metadata } = owner;
-    const ownerReferences = [
-      { apiVersion, kind, name: metadata.name, uid: metadata.uid ?? '', controller: true },
-    ];
+    const reference = { apiVersion, kind, name: metadata.name, uid: metadata.uid ?? '', controller: true };
+    const ownerReferences = [reference];
     const wanted = {
       ...object,
       metadata: {
@@ -111,14 +110,22 @@ export class Applier {
     const isCurrent = live && stillHas(withMetadata(live, { ownerReferences }), wanted);
     if (isCurrent || (live && last?.checksum === checksum && last.versions.includes(version))) return;
 
-    const written = await (live
-      ? this.update(live, wanted)
-      : this.api.apply(withMetadata(wanted, ONLY_IF_ABSENT)));
+    const blocking = withMetadata(wanted, { ownerReferences: [{ ...reference, blockOwnerDeletion: true }] });
+    const written = await this.write(live, blocking).catch((error) => {
+      // Some clusters ask for a right to the owner's finalizers. Only a foreground deletion is the worse without it.
+      if (!hasStatus(error, 403) || !messageOf(error).includes('blockOwnerDeletion')) throw error;
+      this.log.warnOnce(
+        "the operator's role does not allow blockOwnerDeletion. Let it update the finalizers",
+        { kind },
+      );
+      return this.write(live, wanted);
+    });
     this.applied.set(keyOf(object), { checksum, versions: [version, written.metadata.resourceVersion] });
     this.log.info('applied', { object: keyOf(object) });
   }
 
-  private async update(live: Resource, wanted: Resource): Promise<Resource> {
+  private async write(live: Resource | undefined, wanted: Resource): Promise<Resource> {
+    if (!live) return this.api.apply(withMetadata(wanted, ONLY_IF_ABSENT));
     const { uid, resourceVersion, ownerReferences } = live.metadata;
     try {
       // With the uid, the server refuses if another object has taken the name since.

@@ -1,5 +1,5 @@
 import { ApiError } from './api-error.js';
-import { builtIn } from './kinds.js';
+import { builtIn, servedTypes } from './kinds.js';
 
 export const ADMIN = 'admin';
 export const accountUser = (namespace, name) => `system:serviceaccount:${namespace}:${name}`;
@@ -46,6 +46,26 @@ export function authorize(store, user, action) {
     403,
     `${resource}${name ? ` "${name}"` : ''} is forbidden: User "${user}" cannot ${verb} resource "${resource}" in API group "${group}" ${scope}`,
   );
+}
+
+/** As the admission plug-in OwnerReferencesPermissionEnforcement, which some clusters turn on. */
+export function guardOwners(store, { user }, live, { metadata }) {
+  const blocking = (references = []) => references.filter(({ blockOwnerDeletion }) => blockOwnerDeletion);
+  const before = blocking(live?.metadata.ownerReferences).map(({ uid }) => uid);
+  for (const { apiVersion, kind, name, uid } of blocking(metadata.ownerReferences)) {
+    const { group, plural } = servedTypes(store).find(
+      (type) => type.apiVersion === apiVersion && type.kind === kind,
+    );
+    const action = {
+      verb: 'update',
+      group,
+      resource: `${plural}/finalizers`,
+      namespace: metadata.namespace,
+      name,
+    };
+    if (!before.includes(uid) && !allows(store, user, action))
+      throw new ApiError(403, `"${metadata.name}" is forbidden: cannot set blockOwnerDeletion`);
+  }
 }
 
 const actionsOf = ({ verbs = [], apiGroups = [], resources = [], resourceNames = [undefined] }) =>

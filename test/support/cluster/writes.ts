@@ -4,7 +4,7 @@ import { ApiError } from './api-error.js';
 import { dropEmpty, withDefaults } from './defaults.js';
 import { applyFields, managedFieldsAfterUpdate } from './field-managers.js';
 import { builtIn, resourceOf } from './kinds.js';
-import { authorize, preventEscalation } from './rbac.js';
+import { authorize, guardOwners, preventEscalation } from './rbac.js';
 import { conformToSchema } from './structural-schema.js';
 import { problemsOf } from './validation.js';
 import { copy, mergePatch, randomSuffix, timestamp } from './values.js';
@@ -89,6 +89,7 @@ function save(store, target, live, written, appliedFields?) {
   const problems = problemsOf(type, next, live);
   if (problems.length > 0) throw invalid(target, next.metadata.name, problems);
   preventEscalation(store, target, next);
+  guardOwners(store, target, live, next);
   if (type.hasGeneration) next.metadata.generation = generationOf(type, live, next);
   next.metadata.managedFields = copy(appliedFields ?? managedFieldsAfterUpdate(target, live, next));
   if (isDeepStrictEqual(next, live)) return live;
