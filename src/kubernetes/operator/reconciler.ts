@@ -7,6 +7,7 @@ import { type Api, hasStatus } from '../cluster/api.js';
 import { type PlanOptions, planFor, WORKLOAD_KINDS } from '../plan.js';
 import { keyOf, type Resource, type Resources, timestampOf } from '../resources/resource.js';
 import { Applier, NameTaken } from './applier.js';
+import { EventBudget } from './event-budget.js';
 import { notReady, type Readiness } from './readiness.js';
 import { type Condition, type Report, reportOn, statusOf } from './status.js';
 
@@ -16,6 +17,7 @@ const APPLY_FAILED = 'ApplyFailed';
 /** Brings one resource's objects and status in line with its spec. */
 export class Reconciler {
   private readonly applier: Applier;
+  private readonly events = new EventBudget();
 
   constructor(
     private readonly api: Api,
@@ -86,6 +88,7 @@ export class Reconciler {
       reason,
       detail: message,
     });
+    if (!this.events.take(`${keyOf(resource)}/${uid}`)) return;
     const now = timestampOf(new Date());
     const event = {
       ...{ apiVersion: 'v1', kind: 'Event', reason, count: 1, firstTimestamp: now, lastTimestamp: now },
