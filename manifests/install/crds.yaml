@@ -95,6 +95,17 @@ spec:
                           type: string
                         key:
                           type: string
+                    sentinelUsernameRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
                     caBundleRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -369,6 +380,17 @@ spec:
                         key:
                           type: string
                     sentinelPasswordRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
+                    sentinelUsernameRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                       required:
@@ -790,6 +812,17 @@ spec:
                           type: string
                         key:
                           type: string
+                    sentinelUsernameRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
                     caBundleRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -1142,6 +1175,17 @@ spec:
                         key:
                           type: string
                     sentinelPasswordRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
+                    sentinelUsernameRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                       required:
@@ -1531,6 +1575,17 @@ spec:
                           type: string
                         key:
                           type: string
+                    sentinelUsernameRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
                     caBundleRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
@@ -1853,6 +1908,17 @@ spec:
                         key:
                           type: string
                     sentinelPasswordRef:
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                      required:
+                        - name
+                        - key
+                      properties:
+                        name:
+                          type: string
+                        key:
+                          type: string
+                    sentinelUsernameRef:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                       required:

@@ -20,7 +20,7 @@ import {
 
 const REDIS = { provider: 'redis', address: 'redis:6379' };
 const SENTINELS = [
-  secret('redis', { own: 'password-of-redis', sentinel: 'password-of-sentinel' }),
+  secret('redis', { own: 'password-of-redis', sentinel: 'password-of-sentinel', user: 'watcher' }),
   configMap('authority', { 'ca.crt': rootCertificates[0] }),
   gateway({
     replicas: 2,
@@ -29,6 +29,7 @@ const SENTINELS = [
       url: 'rediss+sentinel://vmcp@a:26379,b:26379/main',
       passwordRef: { name: 'redis', key: 'own' },
       sentinelPasswordRef: { name: 'redis', key: 'sentinel' },
+      sentinelUsernameRef: { name: 'redis', key: 'user' },
       caBundleRef: { configMapRef: { name: 'authority' } },
     },
   }),
@@ -47,6 +48,7 @@ test('passwords are mounted under the names that the gateway reads, and are in n
   expect(sources.flatMap((source) => source.secret.items)).toEqual([
     { key: 'own', path: 'THV_SESSION_REDIS_PASSWORD' },
     { key: 'sentinel', path: 'VMCP_REDIS_SENTINEL_PASSWORD' },
+    { key: 'user', path: 'VMCP_REDIS_SENTINEL_USERNAME' },
   ]);
 });
 
@@ -58,6 +60,7 @@ test("a laptop uses Redis with the file's passwords, and stops without a delay",
     tls: true,
     username: 'vmcp',
     password: 'password-of-redis',
+    sentinelUsername: 'watcher',
     sentinelPassword: 'password-of-sentinel',
   });
   expect(config.operational.drainDelay).toBe(0);

@@ -6,9 +6,10 @@ import type { Resolver } from './resolver.js';
 
 const AT = ['spec', 'sessionStorage'];
 const URL_WITH_PASSWORD = /:\/\/[^:/]*:[^/]+@/;
-const PASSWORD_VARIABLES = [
+const SECRET_VARIABLES = [
   ['passwordRef', 'THV_SESSION_REDIS_PASSWORD'],
   ['sentinelPasswordRef', 'VMCP_REDIS_SENTINEL_PASSWORD'],
+  ['sentinelUsernameRef', 'VMCP_REDIS_SENTINEL_USERNAME'],
 ] as const;
 
 /** The `sessionStorage` of a workload's config. For memory there is none. */
@@ -32,9 +33,10 @@ export function sessionStorageOf(
       [...AT, 'url'],
       'must not hold a password, which would end up in a ConfigMap. Use passwordRef',
     );
+  // The config's own check sees no bundle when `validate` lets the ConfigMap be elsewhere.
   if (caBundleRef && !/^rediss/i.test(url ?? ''))
     resolver.fail([...AT, 'caBundleRef'], 'has no effect without TLS. Give a url that starts with rediss');
-  for (const [field, variable] of PASSWORD_VARIABLES) {
+  for (const [field, variable] of SECRET_VARIABLES) {
     const ref = storage[field];
     if (ref) resolver.secret(ref, [...AT, field], variable);
   }

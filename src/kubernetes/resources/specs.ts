@@ -72,6 +72,7 @@ const workload = {
     keyPrefix: optional,
     passwordRef: keyRef.optional(),
     sentinelPasswordRef: keyRef.optional(),
+    sentinelUsernameRef: keyRef.optional(),
     caBundleRef: caBundleRef.optional(),
   }).optional(),
   telemetryConfigRef: section({ name: word, serviceName: optional }).optional(),
