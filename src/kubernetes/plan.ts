@@ -1,5 +1,6 @@
 import type { Inspect } from '../config/load.js';
 import { GATEWAY_CONTAINER, gatewayObjects } from './render/gateway-objects.js';
+import { isOverfull } from './render/objects.js';
 import { checkPod } from './render/pod-check.js';
 import { PROXY_CONTAINER, proxyObjects } from './render/proxy-objects.js';
 import { type Scale, scaleOf } from './render/scale.js';
@@ -42,6 +43,11 @@ export interface Plan {
 export function planFor(resource: Resource, resources: Resources, options: PlanOptions): Plan {
   const resolver = new Resolver(resources, resource.metadata.namespace, options.setting);
   const { objects = [], leftOut = [], scale } = planWith(resolver, resource, options);
+  if (objects.some(isOverfull))
+    resolver.fail(
+      ['spec'],
+      'its config is over the 1 MiB that a ConfigMap holds. Shorten its policies, composite tools or CA bundles',
+    );
   const { faults, warnings } = resolver;
   return { objects: faults.length > 0 ? [] : objects, faults, warnings, leftOut, scale };
 }

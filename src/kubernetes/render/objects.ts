@@ -1,10 +1,11 @@
 import { stringify } from 'yaml';
-import type { JsonObject } from '../../core/json.js';
+import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import { plain, type Resource, resourceSchema } from '../resources/resource.js';
 
 export const MANAGED_BY = { 'app.kubernetes.io/managed-by': 'vmcp' };
 export const CONFIG_KEY = 'config.yaml';
+const MAX_CONFIG_BYTES = 1024 * 1024;
 
 interface Extras {
   readonly labels?: Readonly<Record<string, string>>;
@@ -47,6 +48,11 @@ export function configMapFor(owner: Resource, name: string, content: JsonObject)
   return objectFor(owner, 'ConfigMap', name, {
     data: { [CONFIG_KEY]: stringify(plain(content), { lineWidth: 0 }) },
   });
+}
+
+/** Whether it is a ConfigMap with more than the API server takes. */
+export function isOverfull({ data }: Resource): boolean {
+  return Buffer.byteLength(stringOf(objectOf(data)[CONFIG_KEY]) ?? '') > MAX_CONFIG_BYTES;
 }
 
 export interface ServiceOptions extends Extras {

@@ -3,6 +3,8 @@ import { check, section } from '../../config/fields.js';
 import type { Path } from '../../config/problems.js';
 import type { JsonObject } from '../../core/json.js';
 import type { Resolver } from '../resolve/resolver.js';
+import { podPartName } from '../resources/names.js';
+import { SCRATCH_VOLUME } from './proxy-objects.js';
 
 const AT = ['spec', 'podTemplateSpec'];
 /** The volumes of the container that runs vmcp. */
@@ -11,7 +13,7 @@ const PRIVATE_VOLUMES = ['vmcp-config', 'vmcp-secrets', 'vmcp-token'];
 const textMap = z.record(z.string(), z.string()).optional();
 const listOf = <Shape extends z.ZodRawShape>(shape: Shape) => z.array(z.looseObject(shape)).default([]);
 const containers = listOf({
-  name: z.string(),
+  name: podPartName,
   image: z.string().optional(),
   env: listOf({ name: z.string(), value: z.string().optional() }),
   volumeMounts: listOf({ name: z.string().optional(), mountPath: z.string() }),
@@ -21,13 +23,13 @@ const containers = listOf({
 const podTemplate = section({
   metadata: z.looseObject({ labels: textMap, annotations: textMap }).optional(),
   spec: z
-    .looseObject({ containers, initContainers: containers, volumes: listOf({ name: z.string() }) })
+    .looseObject({ containers, initContainers: containers, volumes: listOf({ name: podPartName }) })
     .prefault({}),
 });
 
 interface PodSettings {
   readonly podTemplateSpec?: JsonObject;
-  readonly volumes?: readonly { readonly name: string }[];
+  readonly volumes?: readonly { readonly name: string; readonly hostPath: string }[];
 }
 
 /** Finds what would break the pod, or hand vmcp's credentials to another container. The first of `own` runs vmcp. */
@@ -45,6 +47,13 @@ export function checkPod(
         );
   };
   refusePrivate(volumes, ['spec', 'volumes']);
+  // Volumes of one name are merged into one, which is right only for one folder that is mounted twice.
+  for (const [index, { name, hostPath }] of volumes.entries())
+    if (name === SCRATCH_VOLUME || volumes.find((first) => first.name === name)?.hostPath !== hostPath)
+      resolver.fail(
+        ['spec', 'volumes', index, 'name'],
+        `"${name}" is the name of another volume. Use another`,
+      );
 
   const { data, problems } = check(podTemplate, podTemplateSpec);
   for (const { path, message } of problems) resolver.fail([...AT, ...path], message);

@@ -11,6 +11,7 @@ import { budgetFor, configAt, scaleOf, strategyOf } from './scale.js';
 import { serviceNameOf } from './urls.js';
 
 export const PROXY_CONTAINER = 'toolhive';
+export const SCRATCH_VOLUME = 'mcp-tmp';
 
 /** The objects that run an MCPServer or an MCPRemoteProxy. */
 export function proxyObjects(
@@ -110,7 +111,7 @@ function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject 
     ...(isStdio && { stdin: true, stdinOnce: true }),
     securityContext: CONTAINER_SECURITY,
     volumeMounts: [
-      { name: 'mcp-tmp', mountPath: '/tmp' },
+      { name: SCRATCH_VOLUME, mountPath: '/tmp' },
       ...volumes.map(({ name, mountPath, readOnly }) => ({ name, mountPath, readOnly })),
     ],
   };
@@ -119,7 +120,7 @@ function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject 
     spec: {
       containers: [container],
       volumes: [
-        { name: 'mcp-tmp', emptyDir: {} },
+        { name: SCRATCH_VOLUME, emptyDir: {} },
         ...volumes.map(({ name, hostPath }) => ({ name, hostPath: { path: hostPath } })),
       ],
     },

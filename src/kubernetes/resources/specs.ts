@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { builtChoice, check, notBuilt, oneOf, section } from '../../config/fields.js';
+import { accountName, annotations, labels, podPartName } from './names.js';
 
 // The `spec` of each kind, in ToolHive's field names. The CRDs are generated from these.
 
@@ -27,7 +28,7 @@ export const ref = section({ name: word });
 const keyRef = section({ name: word, key: word });
 const httpTransport = transportOf(['streamable-http', 'sse']);
 const caBundleRef = section({ configMapRef: section({ name: word, key: word.default('ca.crt') }) });
-const labelsAndAnnotations = { labels: textMap.optional(), annotations: textMap.optional() };
+const labelsAndAnnotations = { labels: labels.optional(), annotations: annotations.optional() };
 const environment = z.array(section({ name: word, value: z.string().default('') })).default([]);
 
 const headerForward = section({
@@ -61,7 +62,7 @@ const incomingAuth = {
 
 const workload = {
   replicas,
-  serviceAccount: optional,
+  serviceAccount: accountName.optional(),
   sessionAffinity: oneOf(['ClientIP', 'None']).default('ClientIP'),
   podTemplateSpec: freeForm.optional(),
   sessionStorage: section({
@@ -143,7 +144,9 @@ export const SPECS = {
     args: texts,
     env: environment,
     secrets: z.array(section({ name: word, key: word, targetEnvName: optional })).default([]),
-    volumes: z.array(section({ name: word, hostPath: word, mountPath: word, readOnly: flag })).default([]),
+    volumes: z
+      .array(section({ name: podPartName, hostPath: word, mountPath: word, readOnly: flag }))
+      .default([]),
     rateLimiting: freeForm.optional(),
     backendReplicas: replicas,
     permissionProfile: notBuilt('A permission profile'),
