@@ -1,11 +1,11 @@
 import { type ChildProcessWithoutNullStreams, execFile, spawnSync } from 'node:child_process';
 import { join } from 'node:path';
-import { getDefaultEnvironment } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { type BulkheadPolicy, bulkhead } from 'cockatiel';
 import spawn from 'cross-spawn';
 import type { StdioBackendConfig } from '../config/backends.js';
 import type { Limits } from '../config/schema.js';
 import { pollWhile, waitAtMost } from '../core/wait.js';
+import { childEnvironment } from './child-environment.js';
 
 const GRACE_AFTER_EOF_MS = 500;
 const GRACE_AFTER_SIGTERM_MS = 2000;
@@ -59,7 +59,7 @@ export class Processes {
     // On Windows, `npx` is a batch file that only cmd.exe can run. cross-spawn quotes the arguments for it.
     const child = spawn(command, args, {
       cwd,
-      env: { ...getDefaultEnvironment(), ...trustedAuthorities(), ...env },
+      env: childEnvironment(env, this.isWindows),
       stdio: 'pipe',
       detached: !this.isWindows,
       windowsHide: true,
@@ -96,12 +96,6 @@ async function endTree(child: Child, isWindows: boolean): Promise<void> {
   await (isWindows ? endWindowsTree(child) : endGroup(child));
   // A process that left the tree may still hold the pipes.
   for (const pipe of child.stdio) pipe?.destroy();
-}
-
-/** Behind a company's proxy, `npx` and `uvx` cannot download a server without these, and retry in silence. */
-function trustedAuthorities(): Record<string, string | undefined> {
-  const { NODE_EXTRA_CA_CERTS, SSL_CERT_FILE, SSL_CERT_DIR } = process.env;
-  return { NODE_EXTRA_CA_CERTS, SSL_CERT_FILE, SSL_CERT_DIR };
 }
 
 function isRunning(child: Child): boolean {
