@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { createPublicKey } from 'node:crypto';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
@@ -204,6 +204,17 @@ test('names stay text in every format', async () => {
   expect(parsed(json).map(({ subjects }) => subjects.user)).toEqual(names);
 });
 
+test('a * that no shell has expanded names the rotated files, oldest first', async () => {
+  const folder = tempFolder();
+  for (const [index, name] of ['a+b.log.10', 'a+b.log.2', 'a+b.log', 'aab.log'].entries())
+    writeFileSync(join(folder, name), textOf([event(index + 1)]));
+  const logs = join(folder, 'a+b.log*');
+
+  expect(numbersIn((await audit(['list', ...JSON_FORMAT, logs])).stdout)).toEqual([1, 2, 3]);
+  const overLog = await audit(['report', logs, '-o', join(folder, 'a+b.log.2')]);
+  expect(overLog.stderr).toContain('is one of the logs');
+});
+
 test.concurrent.each([
   [['list', '--type', 'tool_call'], 'Choose from'],
   [['list', '--outcome', 'ok'], 'tool_error'],
@@ -214,6 +225,7 @@ test.concurrent.each([
   [['list', '--since', '1h', '--until', '2h'], 'earlier than --until'],
   [['list', '--decrypt', 'data.key'], '--format json'],
   [['list', 'nothing.log'], 'nothing.log: there is no such file'],
+  [['list', 'nothing.log*'], 'nothing.log*: there is no such file'],
   [['summary', '.'], 'is a folder'],
   [['summary', '--by', 'colour'], 'Choose from'],
   [['show', 'ffff'], 'No event has'],

@@ -3,6 +3,7 @@ import { basename, dirname } from 'node:path';
 import { printable } from '../../core/printable.js';
 import { describeFilters, type Filters, matcherOf } from '../../trail/filter.js';
 import { inputsOf, rereadable } from '../../trail/input/inputs.js';
+import { pathsNamedBy } from '../../trail/input/paths.js';
 import { htmlOf } from '../../trail/report/html.js';
 import { Report } from '../../trail/report/report.js';
 import { Survey } from '../../trail/report/survey.js';
@@ -19,7 +20,7 @@ export async function report(files: readonly string[], options: ReportOptions): 
   const { output, allHops } = options;
   const verifier = new Verifier(verificationKeys(options.key));
   const inputs = await rereadable(inputsOf(files));
-  checkOutput(output, files);
+  checkOutput(output, pathsNamedBy(files));
   const reading = new Reading(inputs, { passes: 2 });
   const [survey, matches] = [new Survey(), matcherOf(options)];
   await reading.pass({

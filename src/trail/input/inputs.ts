@@ -1,6 +1,6 @@
 import { appendFileSync, createReadStream, fstatSync, openSync, statSync } from 'node:fs';
-import { withHome } from '../../core/saved-files.js';
 import { type Bytes, bytesOf, followedBytesOf } from './bytes.js';
+import { pathsNamedBy } from './paths.js';
 import { openScratchFile } from './scratch.js';
 
 const ROTATED = /^(.*?)(?:\.(\d{1,6}))?(?:\.gz)?$/;
@@ -18,7 +18,7 @@ export interface Input {
 export function inputsOf(paths: readonly string[], follows = false): Input[] {
   if (paths.length === 0 && process.stdin.isTTY)
     throw new Error('Name one or more log files, or pipe a log in');
-  return oldestFirst(paths.length === 0 ? ['-'] : paths.map(withHome)).map((path) => {
+  return oldestFirst(paths.length === 0 ? ['-'] : pathsNamedBy(paths)).map((path) => {
     if (path === '-') return { name: 'stdin', open: () => process.stdin };
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) throw new Error(`${path}: there is no such file. Check the path`);
