@@ -1,4 +1,4 @@
-// npm run bench [-- --calls N --warm-up N --only TEXT --profile FOLDER]
+// npm run bench [-- --calls N --warm-up N --clients N --only TEXT --profile FOLDER]
 import { spawnSync } from 'node:child_process';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
@@ -14,6 +14,7 @@ const GOAL = 1 / 7;
 const options = readOptions({
   calls: 40_000,
   warmUp: 10_000,
+  clients: AT_ONCE,
   only: '',
   profile: '',
   hub: '',
@@ -47,16 +48,18 @@ if (options.hub) {
 }
 
 async function compare([backend]) {
-  const { calls } = options;
+  const { calls, clients } = options;
   const proxy = blindProxy(backend);
   const own = gateways(backend);
   const hub = options.hub && mcpHub(backend, options.hub);
   const subjects = pick([proxy, ...own, hub].filter(Boolean), options.only);
-  const plan = { warmUp: options.warmUp, calls, nodeFlags: profileFlags(options.profile) };
-  const results = await inTurns(subjects, plan, connectClients);
+  const plan = { warmUp: options.warmUp, calls, clients, nodeFlags: profileFlags(options.profile) };
+  const results = await inTurns(subjects, plan, (subject, running) =>
+    connectClients(subject, running, clients),
+  );
 
   printMachine();
-  console.log(`${AT_ONCE} clients, ${calls} calls`);
+  console.log(`${clients} clients, ${calls} calls`);
   printCosts(
     'Middle process',
     'call',

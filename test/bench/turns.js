@@ -11,11 +11,11 @@ const LIFETIME_MS = 30 * 60_000;
  * `prepare(subject, running)` connects one subject. It gives `step(index, lane)` for one call, and `finish(count)`,
  * which checks what so many calls left. Maps each subject to its figures over all `calls`.
  */
-export async function inTurns(subjects, { warmUp, calls, nodeFlags }, prepare) {
+export async function inTurns(subjects, { warmUp, calls, clients, nodeFlags }, prepare) {
   async function measureAll(ready) {
     // In turns too: V8 throws away the compiled code of a process that idles while the others warm up.
-    await takeTurns(ready, warmUp);
-    const figures = await takeTurns(ready, calls);
+    await takeTurns(ready, warmUp, clients);
+    const figures = await takeTurns(ready, calls, clients);
     for (const { finish } of ready) await finish(warmUp + calls);
     return figures;
   }
@@ -30,7 +30,7 @@ export async function inTurns(subjects, { warmUp, calls, nodeFlags }, prepare) {
   return withAll([]);
 }
 
-async function takeTurns(ready, calls) {
+async function takeTurns(ready, calls, clients) {
   const runs = [];
   for (const each of ready)
     runs.push({ ...each, before: await usageOf(each.child), latencies: [], seconds: 0 });
@@ -38,7 +38,7 @@ async function takeTurns(ready, calls) {
     for (const run of runs) {
       const startedAt = performance.now();
       const step = timed((index, lane) => run.step(done + index, lane));
-      run.latencies.push(...(await repeat(Math.min(CALLS_A_TURN, calls - done), step)));
+      run.latencies.push(...(await repeat(Math.min(CALLS_A_TURN, calls - done), step, clients)));
       run.seconds += (performance.now() - startedAt) / 1000;
     }
   }
