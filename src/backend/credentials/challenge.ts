@@ -1,5 +1,6 @@
-const QUOTED = /"(?:[^"\\]|\\.)*"/g;
-const PARAMETER = /([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*))/g;
+// Neither of these goes over a long run of text twice, as a backend chooses the header.
+const QUOTED = /"(?:[^"\\]|\\.)*"?/g;
+const PARAMETER = /(?<![\w-])([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*))/g;
 /** Narrower than RFC 6749 allows, because people paste a scope into a shell. */
 const PLAIN_SCOPE = /^[\w:./@+=,-]{1,200}$/;
 const MAX_SCOPES = 20;
