@@ -8,13 +8,14 @@ const MAX_SUBDOMAIN = 253;
 const LABEL_TEXT = /^[a-z\d]([\w.-]{0,61}[a-z\d])?$/i;
 const KEY_HINT = `must be a key such as team or example.com/team, with up to ${MAX_LABEL} letters, digits, "-", "_" and "." after the domain`;
 
+export const DNS_LABEL_RULE = `up to ${MAX_LABEL} lower-case letters and digits, with dashes only between them`;
+
+export function isDnsLabel(name: string): boolean {
+  return DNS_LABEL.test(name) && name.length <= MAX_LABEL;
+}
+
 /** Of a container or a volume. */
-export const podPartName = z
-  .string()
-  .refine(
-    (name) => DNS_LABEL.test(name) && name.length <= MAX_LABEL,
-    `must be up to ${MAX_LABEL} lower-case letters and digits, with dashes only between them`,
-  );
+export const podPartName = z.string().refine(isDnsLabel, `must be ${DNS_LABEL_RULE}`);
 
 /** Empty counts as left out. */
 export const accountName = z

@@ -1,7 +1,8 @@
 import { suggest } from '../../config/fields.js';
 import type { Problem } from '../../config/problems.js';
 import { type JsonObject, objectOf, omit } from '../../core/json.js';
-import { DNS_LABEL, type Resource } from './resource.js';
+import { DNS_LABEL_RULE, isDnsLabel } from './names.js';
+import type { Resource } from './resource.js';
 import { isKind, SPECS } from './specs.js';
 
 const TOP_KEYS = ['apiVersion', 'kind', 'metadata', 'spec', 'status'];
@@ -11,7 +12,6 @@ const METADATA_KEYS = [
   ...['uid', 'resourceVersion', 'generation', 'managedFields', 'selfLink', 'clusterName'],
   ...['creationTimestamp', 'deletionTimestamp', 'deletionGracePeriodSeconds'],
 ];
-const MAX_NAMESPACE = 63;
 
 /** What is wrong outside the `spec` of an object as a file has it. vmcp can go on, but a cluster would drop or refuse it. */
 export function slipsIn(resource: Resource): Problem[] {
@@ -37,9 +37,7 @@ export function slipsIn(resource: Resource): Problem[] {
 }
 
 export function whyNoNamespace(name: string): string | undefined {
-  return DNS_LABEL.test(name) && name.length <= MAX_NAMESPACE
-    ? undefined
-    : `a cluster refuses the namespace "${name}". Use up to ${MAX_NAMESPACE} lower-case letters and digits, with dashes only between them`;
+  return isDnsLabel(name) ? undefined : `a cluster refuses the namespace "${name}". Use ${DNS_LABEL_RULE}`;
 }
 
 function unencodedIn({ data }: Resource): Problem[] {
