@@ -11,6 +11,7 @@ import { Frontend } from '../frontend/frontend.js';
 import { type HttpServer, serveHttp } from '../frontend/http/server.js';
 import { serveStdio } from '../frontend/stdio.js';
 import { Gateway } from '../gateway/gateway.js';
+import { checkAttachesToOwnPod } from '../kubernetes/gateway/own-pod.js';
 import { announce } from './announce.js';
 import { cannotListen } from './cannot-listen.js';
 import { inCluster } from './in-cluster.js';
@@ -124,6 +125,7 @@ export async function serve(options: ServeOptions): Promise<never> {
 
 function forServing(setup: Setup, options: ServeOptions, secrets: Secrets): Setup {
   secrets.add(setup.secrets);
+  checkAttachesToOwnPod(setup.config.backends, process.env);
   const config = withAuditFlags(setup.config, options);
   const hasIdleRotation = config.audit.rotation && !config.audit.logFile;
   return {

@@ -13,6 +13,18 @@ import { serviceNameOf } from './urls.js';
 export const PROXY_CONTAINER = 'toolhive';
 export const SCRATCH_VOLUME = 'mcp-tmp';
 
+/** Tells the proxy which pod it runs in, so that it attaches to no other. */
+const POD_NAME_PATCH = {
+  spec: {
+    containers: [
+      {
+        name: PROXY_CONTAINER,
+        env: [{ name: 'VMCP_POD_NAME', valueFrom: { fieldRef: { fieldPath: 'metadata.name' } } }],
+      },
+    ],
+  },
+};
+
 /** The objects that run an MCPServer or an MCPRemoteProxy. */
 export function proxyObjects(
   owner: Resource,
@@ -47,11 +59,16 @@ export function proxyObjects(
     secrets: resolver.secrets,
     callsApi: isStdio,
     knowsNamespace: false,
-    patches: [server && serverPatchOf(server, resolver), overrides, spec.podTemplateSpec],
+    patches: [
+      server && serverPatchOf(server, resolver),
+      overrides,
+      spec.podTemplateSpec,
+      isStdio ? POD_NAME_PATCH : undefined,
+    ],
   });
   checkVolumes(spec.podTemplateSpec, template, resolver);
   const scale = scaleOf(owner, spec, resolver);
-  const workload = { replicas: spec.replicas, selector: { matchLabels: selectorOf(owner) }, template };
+  const workload = { replicas: scale.replicas, selector: { matchLabels: selectorOf(owner) }, template };
   const extras = { labels: proxyDeployment?.labels, annotations: proxyDeployment?.annotations };
   const attach = {
     apiGroups: [''],

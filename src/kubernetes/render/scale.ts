@@ -14,23 +14,29 @@ const LEAST_GRACE_SECONDS = 30;
 const LOSSLESS_ROLLOUT = { type: 'RollingUpdate', rollingUpdate: { maxUnavailable: 0, maxSurge: '25%' } };
 
 export interface Scale {
+  /** The count to set on the workload. Undefined leaves it to an autoscaler or to `kubectl scale`. */
+  readonly replicas: number | undefined;
   readonly count: number;
   readonly hasRedis: boolean;
   /** It has several pods, or is set up for an autoscaler to add some. */
   readonly isReplicated: boolean;
 }
 
-/** Without `replicas`, the count is whatever an autoscaler has given the Deployment. */
+/**
+ * Without `replicas`, the count is whatever an autoscaler has given the Deployment. A stdio server can have
+ * only one pod, so its count is always set, and the operator undoes any change to it.
+ */
 export function scaleOf(
   { kind, metadata }: Resource,
-  { replicas, sessionStorage }: WorkloadSpec,
+  spec: WorkloadSpec & { readonly transport?: string },
   { resources }: Resolver,
 ): Scale {
+  const replicas = spec.replicas ?? (spec.transport === 'stdio' ? 1 : undefined);
   const running = objectOf(resources.get('Deployment', metadata.namespace, metadata.name)?.spec).replicas;
   const count = replicas ?? Number(running ?? 1);
-  const hasRedis = sessionStorage?.provider === 'redis';
+  const hasRedis = spec.sessionStorage?.provider === 'redis';
   const mayGrow = replicas === undefined && hasRedis && kind !== 'MCPServer';
-  return { count, hasRedis, isReplicated: count > 1 || mayGrow };
+  return { replicas, count, hasRedis, isReplicated: count > 1 || mayGrow };
 }
 
 export function strategyOf({ isReplicated }: Scale): JsonObject | undefined {

@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { tempFolder } from '../gateway.js';
 import { createPod } from './pod.js';
-import { reachableUrl, startServiceProxy } from './service-proxy.js';
+import { endpointUrls, reachableUrl, startServiceProxy } from './service-proxy.js';
 import { syncWorkloads } from './workloads.js';
 
 /** Only Linux answers on all of 127.0.0.0/8. */
@@ -64,6 +64,7 @@ export async function startKubelet(api, { images }) {
     refused: proxy.refused,
     expose: proxy.expose,
     reachableUrl: (serviceUrl) => reachableUrl(api, serviceUrl),
+    endpointUrls: (serviceUrl) => endpointUrls(api, serviceUrl),
     /** The container in the newest pod of that name, or whose name begins so: `{ output, status, pid, localPath }`. */
     container: (prefix, container, namespace?) => containersOf(prefix, container, namespace).at(-1),
     /** The end of every container's output, to explain a failed test. */

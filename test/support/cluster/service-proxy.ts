@@ -7,19 +7,28 @@ import { hasLabels } from './selectors.js';
 
 const SERVICE_HOST = /^([^.]+)\.([^.]+)\.svc(?:\.cluster\.local)?$/;
 
-/** The URL at which a ready pod answers for a Service URL. Throws if there is none. */
-export function reachableUrl(api, serviceUrl) {
+/** The URLs at which the ready pods answer for a Service URL. A cluster may send a caller to any of them. */
+export function endpointUrls(api, serviceUrl) {
   const url = new URL(serviceUrl);
   const [, name, namespace] = SERVICE_HOST.exec(url.hostname) ?? [];
   const { ports, selector } = (name && api.get('Service', name, namespace)?.spec) ?? {};
   const port = ports?.find(({ port }) => port === Number(url.port || 80));
   if (!port) throw new Error(`${url.host} is not the port of a Service`);
-  const pod =
-    selector && api.list('Pod', namespace).find((each) => isReady(each) && hasLabels(each, selector));
-  const targetPort = pod && portNumber(pod.spec.containers, port.targetPort);
-  if (!targetPort) throw new Error(`${url.host} has no ready pod`);
-  url.host = `${pod.status.podIP}:${targetPort}`;
-  return url.href;
+  return api
+    .list('Pod', namespace)
+    .filter((pod) => selector && isReady(pod) && hasLabels(pod, selector))
+    .flatMap(({ spec, status }) => {
+      const targetPort = portNumber(spec.containers, port.targetPort);
+      url.host = `${status.podIP}:${targetPort}`;
+      return targetPort ? [url.href] : [];
+    });
+}
+
+/** The URL of the first ready pod of a Service. Throws if there is none. */
+export function reachableUrl(api, serviceUrl) {
+  const [url] = endpointUrls(api, serviceUrl);
+  if (!url) throw new Error(`${new URL(serviceUrl).host} has no ready pod`);
+  return url;
 }
 
 /** Stands in for cluster DNS and kube-proxy: an HTTP proxy that reaches Services and nothing else. */
