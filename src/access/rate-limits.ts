@@ -1,15 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { BucketConfig, RateLimitConfig } from '../config/incoming.js';
 import type { Bucket } from '../core/replicas.js';
+import { TokenBucket } from '../core/token-bucket.js';
 import type { User } from '../core/user.js';
 
 /** Past this many, the bucket that has gone unused the longest is forgotten, and so starts full again. */
 const MAX_BUCKETS = 100_000;
-
-interface Level {
-  readonly tokens: number;
-  readonly at: number;
-}
 
 export interface ScopedBucket extends Bucket {
   readonly scope: 'shared' | 'per_user';
@@ -18,19 +14,22 @@ export interface ScopedBucket extends Bucket {
 
 /** Token buckets that refill continuously. A call takes one token from each that applies, or from none. */
 export class LocalBuckets {
-  private readonly levels = new LRUCache<string, Level>({ max: MAX_BUCKETS });
+  private readonly byKey = new LRUCache<string, TokenBucket>({ max: MAX_BUCKETS });
 
   /** Gives the wait for each bucket, in milliseconds like `now`. The call may go ahead if all are 0. */
   take(buckets: readonly Bucket[], now: number): number[] {
-    const levels = buckets.map(({ key, maxTokens, refillPeriod }) => {
-      const { tokens, at } = this.levels.get(key) ?? { tokens: maxTokens, at: now };
-      const perToken = refillPeriod / maxTokens;
-      const available = Math.min(maxTokens, tokens + (now - at) / perToken);
-      return { key, available, wait: Math.max(0, (1 - available) * perToken) };
-    });
-    if (levels.every(({ wait }) => wait === 0))
-      for (const { key, available } of levels) this.levels.set(key, { tokens: available - 1, at: now });
-    return levels.map(({ wait }) => wait);
+    const found = buckets.map(
+      ({ key, maxTokens, refillPeriod }) =>
+        [key, this.byKey.get(key) ?? new TokenBucket(maxTokens, refillPeriod, now)] as const,
+    );
+    const waits = found.map(([, bucket]) => bucket.waitFor(1, now));
+    if (waits.some((wait) => wait > 0)) return waits;
+    // Two equal entries for one tool have the same key, and are charged once.
+    for (const [key, bucket] of new Map(found)) {
+      bucket.take(1, now);
+      this.byKey.set(key, bucket);
+    }
+    return waits;
   }
 }
 

@@ -3,6 +3,7 @@ import { EVENT_TYPES, type EventType } from '../core/event-types.js';
 import { Failure } from '../core/failure.js';
 import type { JsonObject } from '../core/json.js';
 import type { AuditStatus, Operation, Recorder } from '../core/recorder.js';
+import type { TokenBucket } from '../core/token-bucket.js';
 import { UNKNOWN_USER } from '../core/user.js';
 import { waitAtMost } from '../core/wait.js';
 import { extraOf } from './chain/format.js';
@@ -10,7 +11,7 @@ import { typeOf } from './classify.js';
 import { buildEvent, type EventContext } from './event.js';
 import type { Ledger } from './ledger.js';
 import type { Sink } from './sink/sink.js';
-import { isFromStranger, StrangerQuota } from './stranger-quota.js';
+import { createStrangerQuota, isFromStranger } from './stranger-quota.js';
 import { Tally } from './tally.js';
 
 /** Under `onFailure: continue`, a reader that has stopped must not hold replies for ever. */
@@ -22,7 +23,7 @@ const HOLD_BACK = Promise.resolve(false);
 /** Decides which operations get an event, and what becomes of them while the sink is in trouble. */
 export class AuditRecorder implements Recorder {
   private readonly types: ReadonlySet<EventType>;
-  private readonly quota: StrangerQuota;
+  private readonly quota: TokenBucket;
   private readonly strangers = this.tallyOf(
     new Failure('unauthenticated', 'Unauthenticated requests past the rate at which each is recorded', {
       status: 401,
@@ -46,7 +47,7 @@ export class AuditRecorder implements Recorder {
     const { eventTypes, excludeEventTypes } = context.config;
     const included = eventTypes.length > 0 ? eventTypes : EVENT_TYPES;
     this.types = new Set(included.filter((type) => !excludeEventTypes.includes(type)));
-    this.quota = new StrangerQuota(context.config);
+    this.quota = createStrangerQuota(context.config);
   }
 
   get isRefusing(): boolean {
