@@ -55,7 +55,7 @@ export class AuditRecorder implements Recorder {
   }
 
   get status(): AuditStatus {
-    return { healthy: this.sink.isHealthy, unwritten: this.sink.unwrittenLines, lost: this.lost };
+    return { healthy: this.sink.isHealthy, unwritten: this.sink.unwrittenAuditLines, lost: this.lost };
   }
 
   admits({ source }: Caller): boolean {

@@ -2,7 +2,6 @@ import { Chain, lastRecordIn } from '../audit/chain/chain.js';
 import { encrypterFor } from '../audit/encryption.js';
 import { Ledger } from '../audit/ledger.js';
 import { AuditRecorder } from '../audit/recorder.js';
-import { descriptorDestination } from '../audit/sink/destination.js';
 import { LogFile } from '../audit/sink/file.js';
 import { Sink } from '../audit/sink/sink.js';
 import type { AuditConfig, Config } from '../config/schema.js';
@@ -12,8 +11,8 @@ import type { LineSink } from '../core/logger.js';
 import { NO_RECORDER, type Recorder } from '../core/recorder.js';
 import type { Secrets } from '../core/secrets.js';
 import { pollWhile, waitAtMost } from '../core/wait.js';
-import { type AppLogger, createLogger } from '../telemetry/logger.js';
-import { prettySink } from '../telemetry/pretty.js';
+import type { AppLogger } from '../telemetry/logger.js';
+import { type LogFormat, StandardOutput } from './standard-output.js';
 
 const FLUSH_WAIT_MS = 5000;
 /** Long enough for one more try at a sink that has been failing. */
@@ -21,7 +20,7 @@ const LAST_TRY_MS = 500;
 
 export interface OutputOptions {
   readonly stdio?: boolean;
-  readonly logFormat?: 'json' | 'pretty';
+  readonly logFormat?: LogFormat;
 }
 
 export interface Outputs {
@@ -48,20 +47,12 @@ export function openOutputs(
   /** Gets each audit line too. */
   copy?: (line: string) => void,
 ): Outputs {
-  const outputTo = (stream: NodeJS.WriteStream & { fd: number }): Output => {
-    const sink = new Sink(descriptorDestination(stream.fd));
-    const isPretty = logFormat ? logFormat === 'pretty' : stream.isTTY;
-    return { sink, lines: isPretty ? prettySink(sink, stream.isTTY && stream.hasColors()) : sink };
-  };
-  // Unlike events, log lines are dropped once the backlog is full.
-  const loggerOn = ({ sink, lines }: Output): AppLogger =>
-    createLogger({ sink: { write: async (line) => !sink.isFull && lines.write(line) }, secrets });
   const flushAll = async (...outputs: Output[]): Promise<void> =>
     void (await waitAtMost(FLUSH_WAIT_MS, Promise.all(outputs.map(({ sink }) => sink.flush()))));
 
   // With --stdio, stdout belongs to the protocol.
-  const standard = outputTo(stdio ? process.stderr : process.stdout);
-  const log = loggerOn(standard);
+  const standard = new StandardOutput(stdio ? process.stderr : process.stdout, logFormat, secrets);
+  const log = standard.createLogger();
   if (!audit.enabled)
     return {
       log,
@@ -83,8 +74,9 @@ export function openOutputs(
     secrets,
   });
   // Trouble with stdout cannot be told on stdout.
-  const aside = events === standard && !stdio ? outputTo(process.stderr) : standard;
-  const troubleLog = loggerOn(aside);
+  const aside =
+    events === standard && !stdio ? new StandardOutput(process.stderr, logFormat, secrets) : standard;
+  const { troubleLog } = aside;
   events.sink.onChange = (failure) => {
     if (failure)
       return troubleLog.warn('audit events cannot be written', {

@@ -10,22 +10,23 @@ import { CallSites } from './call-site.js';
 const MAX_FIELD_LENGTH = 2048;
 const REMEMBERED_WARNINGS = 2000;
 
-type Level = 'debug' | 'info' | 'warn' | 'error';
+export type Level = 'debug' | 'info' | 'warn' | 'error';
 
 export interface LoggerOptions {
   readonly sink: LineSink;
   readonly secrets: Secrets;
+  /** Asked before each line is made. The line is dropped if this returns false. */
+  admits?(level: Level): boolean;
 }
 
-interface Shared {
+interface Shared extends Omit<LoggerOptions, 'sink'> {
   readonly pino: Pino;
-  readonly secrets: Secrets;
   readonly callSites: CallSites;
   readonly warned: LRUCache<string, true>;
 }
 
 /** The application log, in ToolHive's format: `level`, `ts`, `caller`, `msg`, then details. */
-export function createLogger({ sink, secrets }: LoggerOptions): AppLogger {
+export function createLogger({ sink, secrets, admits }: LoggerOptions): AppLogger {
   const clock = new Clock();
   const options = {
     base: null,
@@ -35,6 +36,7 @@ export function createLogger({ sink, secrets }: LoggerOptions): AppLogger {
   return new AppLogger({
     pino: pino(options, { write: (line) => void sink.write(printable(wellFormedJson(line.trimEnd()))) }),
     secrets,
+    admits,
     callSites: new CallSites(),
     warned: new LRUCache({ max: REMEMBERED_WARNINGS }),
   });
@@ -83,8 +85,8 @@ export class AppLogger implements Logger {
   }
 
   private write(level: Level, method: Logger['info'], message: string, fields?: LogFields): void {
-    const { pino, secrets, callSites } = this.shared;
-    if (!pino.isLevelEnabled(level)) return;
+    const { pino, secrets, admits, callSites } = this.shared;
+    if (!pino.isLevelEnabled(level) || admits?.(level) === false) return;
     const details = mapValues(fields ?? {}, (value) =>
       typeof value === 'string'
         ? secrets.mask(this.ownSecrets?.mask(value) ?? value).slice(0, MAX_FIELD_LENGTH)

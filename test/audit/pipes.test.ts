@@ -55,11 +55,9 @@ test.each(Object.keys(PIPES))(
     const ids = Array.from({ length: 12 }, (_, index) => `big-${index}`);
     const answered = [];
     for (const [index, id] of ids.entries()) {
-      // On stdout, lines of the application log wait too.
-      const before = (await auditStatus(url)).unwritten;
       void call(url, id, BIG).then(({ status }) => answered.push(status));
       await expect.poll(() => backend.calls()).toHaveLength(index + 1);
-      await expect.poll(async () => (await auditStatus(url)).unwritten).toBeGreaterThan(before);
+      await expect.poll(async () => (await auditStatus(url)).unwritten).toBe(index + 1);
     }
     await expect.poll(async () => (await probe(url, '/readyz')).status).toBe(503);
     const { unwritten } = await auditStatus(url);

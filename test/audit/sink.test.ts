@@ -110,7 +110,7 @@ test('a failed sync is written again, and the sink recovers though lines keep co
   const { disk, sink, sync } = slowDisk();
   const first = sink.write('a');
   (await sync(1)).reject(new Error('EIO'));
-  expect([await first, await sink.write('b'), sink.unwrittenLines]).toEqual([false, false, 2]);
+  expect([await first, await sink.write('b'), sink.unwrittenAuditLines]).toEqual([false, false, 2]);
   (await sync(2)).resolve();
   const third = await sync(3);
   expect([sink.isHealthy, disk.changes, disk.text]).toEqual([true, ['EIO', undefined], 'a\na\nb\n']);

@@ -1,6 +1,7 @@
-import { type Deferred, deferred } from '../../core/deferred.js';
+import { deferred } from '../../core/deferred.js';
 import { codeOf } from '../../core/failure.js';
 import type { LineSink } from '../../core/logger.js';
+import { Batch } from './batch.js';
 import { type Destination, NEWLINE } from './destination.js';
 
 const MAX_BACKLOG_CHARS = 32 * 1024 * 1024;
@@ -9,12 +10,6 @@ const FAILURE_RETRY_MS = 250;
 const BACKLOG_FULL = new Error('The reader is too slow: 32 MiB of lines are waiting');
 const NOT_WRITTEN = Promise.resolve(false);
 
-interface Batch {
-  text: string;
-  lines: number;
-  written: Deferred<boolean>;
-}
-
 /**
  * Writes the lines of one event-loop tick with one system call, and tells each writer when that is done.
  * It drops nothing: after a failure it keeps the lines, in order, and tries again until they are written.
@@ -22,6 +17,8 @@ interface Batch {
 export class Sink implements LineSink {
   /** Called with the error when writes begin to fail or the backlog is full, and without one when that is over. */
   onChange: ((failure: unknown) => void) | undefined;
+  /** Called after each batch of lines has been written. */
+  onWritten: (() => void) | undefined;
   private failure: unknown;
   private filling: Batch | undefined;
   private writing: Batch | undefined;
@@ -37,29 +34,47 @@ export class Sink implements LineSink {
     return this.failure !== undefined;
   }
 
-  /** The sink takes lines all the same. It is for each writer to stop making them. */
+  /** The sink takes lines all the same. It is for each writer to stop making them. Log lines do not count. */
   get isFull(): boolean {
-    return (this.filling?.text.length ?? 0) + (this.writing?.text.length ?? 0) > MAX_BACKLOG_CHARS;
+    return (this.filling?.auditChars ?? 0) + (this.writing?.auditChars ?? 0) > MAX_BACKLOG_CHARS;
   }
 
-  get unwrittenLines(): number {
-    return (this.filling?.lines ?? 0) + (this.writing?.lines ?? 0);
+  get unwrittenAuditLines(): number {
+    return (this.filling?.unwrittenAuditLines ?? 0) + (this.writing?.unwrittenAuditLines ?? 0);
   }
 
+  get unwrittenLogBytes(): number {
+    return (this.filling?.logBytes ?? 0) + (this.writing?.logBytes ?? 0);
+  }
+
+  /** Writes a line of the audit log. */
   write(line: string): Promise<boolean> {
-    if (!this.filling) {
-      this.filling = { text: '', lines: 0, written: deferred() };
-      if (!this.writing) setImmediate(() => this.writeNext());
-    }
-    this.filling.text += `${line}\n`;
-    this.filling.lines++;
-    const written = this.isFailing ? NOT_WRITTEN : this.filling.written.promise;
+    const batch = this.openBatch();
+    batch.addAuditLine(line);
+    const written = this.whenWritten(batch);
     this.reportChange();
     return written;
   }
 
+  /** Writes a line of the application log, in order with the audit lines. The caller bounds `unwrittenLogBytes`. */
+  writeLogLine(line: string): Promise<boolean> {
+    const batch = this.openBatch();
+    batch.addLogLine(line);
+    return this.whenWritten(batch);
+  }
+
   async flush(): Promise<void> {
     if (!this.isFailing) await (this.filling ?? this.writing)?.written.promise;
+  }
+
+  private openBatch(): Batch {
+    if (!this.filling && !this.writing) setImmediate(() => this.writeNext());
+    this.filling ??= new Batch();
+    return this.filling;
+  }
+
+  private whenWritten(batch: Batch): Promise<boolean> {
+    return this.isFailing ? NOT_WRITTEN : batch.written.promise;
   }
 
   private writeNext(): void {
@@ -73,7 +88,7 @@ export class Sink implements LineSink {
     try {
       while (offset < bytes.length) offset = this.destination.write(bytes, offset);
     } catch (error) {
-      batch.lines -= countLines(bytes.subarray(start, offset));
+      batch.linesWritten += countLines(bytes.subarray(start, offset));
       if (codeOf(error) === 'EAGAIN')
         setTimeout(() => this.writeFrom(batch, bytes, offset), FULL_PIPE_RETRY_MS);
       else this.retry(batch, bytes, offset, error);
@@ -85,7 +100,7 @@ export class Sink implements LineSink {
         () => this.finish(batch),
         (error) => {
           // After a failed sync the kernel may have thrown the pages away, so they are written again.
-          batch.lines = countLines(bytes);
+          batch.linesWritten = 0;
           this.retry(batch, bytes, 0, error);
         },
       );
@@ -99,6 +114,7 @@ export class Sink implements LineSink {
     // Over, unless the lines behind this batch have just failed too. Under load there may always be more of them.
     if (this.failure === failure) this.failure = undefined;
     this.reportChange();
+    this.onWritten?.();
   }
 
   private retry(batch: Batch, bytes: Buffer, offset: number, error: unknown): void {

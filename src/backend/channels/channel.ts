@@ -4,6 +4,7 @@ import type { Failure } from '../../core/failure.js';
 import { isMessage, isResponse, type RequestId, type RpcMessage } from '../../core/jsonrpc.js';
 import type { Logger } from '../../core/logger.js';
 import { parseJson, TooDeep } from '../../core/wire-json.js';
+import { OutputLog } from './output-log.js';
 
 export type Transport = 'stdio' | 'streamable-http' | 'sse';
 
@@ -45,7 +46,7 @@ export interface ChannelEvents extends StreamEvents {
 }
 
 /** The messages in a line, body or event. Anything else, such as a start-up banner, is logged and skipped. */
-export function messagesIn(text: string, log: Logger): RpcMessage[] {
+export function messagesIn(text: string, log: Logger, output?: OutputLog): RpcMessage[] {
   try {
     const value = parseJson(text);
     const values: unknown[] = Array.isArray(value) ? value : [value];
@@ -57,6 +58,6 @@ export function messagesIn(text: string, log: Logger): RpcMessage[] {
     }
   }
   log.warnOnce('backend wrote something that is not JSON-RPC; such output is skipped');
-  log.info('backend output', { line: text });
+  (output ?? OutputLog.sharedBy(log)).write('backend output', text);
   return [];
 }

@@ -8,6 +8,7 @@ import { stringifyJson } from '../../core/wire-json.js';
 import type { BackendContext } from '../context.js';
 import { unavailable } from '../failures.js';
 import { type Channel, type ChannelEvents, messagesIn } from './channel.js';
+import { OutputLog } from './output-log.js';
 
 const MAX_STDERR_LINE_BYTES = 64 * 1024;
 /** How long the exit and the end of output, which come in either order, wait for each other. */
@@ -45,14 +46,16 @@ export class StdioChannel implements Channel {
   private readOutput(): void {
     const { log, settings } = this.context;
     const { maxResponseBytes } = settings().limits;
+    const output = new OutputLog(log, this.config);
+    this.child.once('close', () => output.end());
     const stdout = new LineSplitter(maxResponseBytes, {
       line: (line) => {
-        for (const message of messagesIn(line, log)) this.events.message(message);
+        for (const message of messagesIn(line, log, output)) this.events.message(message);
       },
       // Nothing tells which request the message answers, so all of them end.
       overflow: () => this.fail(`it sent a message over ${maxResponseBytes} bytes (limits.maxResponseBytes)`),
     });
-    const logLine = (line: string): void => log.info('backend stderr', { line });
+    const logLine = (line: string): void => output.write('backend stderr', line);
     const stderr = new LineSplitter(MAX_STDERR_LINE_BYTES, { line: logLine, overflow: logLine });
     this.child.stdout.on('data', (chunk: Buffer) => stdout.feed(chunk)).on('end', () => stdout.endLine());
     this.child.stderr.on('data', (chunk: Buffer) => stderr.feed(chunk)).on('end', () => stderr.endLine());
