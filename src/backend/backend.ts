@@ -5,19 +5,24 @@ import { Deadline } from '../core/deadline.js';
 import { messageOf } from '../core/failure.js';
 import { InFlight } from '../core/in-flight.js';
 import type { JsonObject } from '../core/json.js';
-import type { Offer } from '../core/listing.js';
+import type { Listing, Offer } from '../core/listing.js';
+import { eraOf } from '../core/protocol.js';
 import { passedSecrets } from '../core/secrets.js';
 import type { BackendAddress, BackendStatus } from '../core/status.js';
 import { waitAtMost } from '../core/wait.js';
 import { Breaker } from './breaker.js';
+import type { ActiveCall } from './connection.js';
 import { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
 import { authTypeOf, credentialKey } from './credentials/credentials.js';
+import { EraRefused, inEitherEra } from './eras/support.js';
 import { isAboutCredentials, StaleToolSchema } from './failures.js';
 import { HealthRecord } from './health.js';
 import type { Link } from './link.js';
 import { Pool } from './pool.js';
+import { visibleCapabilities } from './scope.js';
 import type { Subscriber } from './subscribers.js';
+import { Subscriptions } from './subscriptions.js';
 import { Supervisor } from './supervisor.js';
 
 /** How long after a backend announces a change a list waits, so that it shows the change. */
@@ -31,7 +36,13 @@ export class Backend {
   private readonly health: HealthRecord;
   private readonly supervisor: Supervisor;
   private readonly calls = new InFlight<Promise<unknown>>();
+  private readonly subscriptions = new Subscriptions();
+  private readonly createdAt = performance.now();
   private breaker: Breaker;
+  /** Keeps the backend's names and routes while the primary link is replaced. */
+  private lastListing: Listing | undefined;
+  /** What the primary link last negotiated. */
+  private negotiated: Omit<BackendAddress, 'origin'> | undefined;
 
   constructor(
     readonly config: BackendConfig,
@@ -40,18 +51,26 @@ export class Backend {
   ) {
     const { settings, log } = context;
     const events = {
-      listingChanged: offerChanged,
+      listingChanged: (link: Link) => {
+        if (link === this.pool.primary) this.lastListing = link.listing.current ?? this.lastListing;
+        offerChanged();
+      },
       trouble: () => this.supervisor.checkSoon(),
       connected: () => {
+        this.noteNegotiated();
         if (!this.health.isAvailable) this.supervisor.checkNow();
       },
     };
     this.origin = config.transport === 'stdio' ? '' : new URL(config.url).origin;
-    this.connector = new Connector(config, context);
+    this.connector = new Connector(config, context, offerChanged);
     this.pool = new Pool(config, this.connector, events, context);
     this.health = new HealthRecord(log, offerChanged);
     this.breaker = new Breaker(config.name, settings().operational.failureHandling.circuitBreaker, log);
-    this.supervisor = new Supervisor(this.pool, this.health, settings, config);
+    const checks = {
+      primary: () => inEitherEra(async () => this.pool.acquirePrimary().check()),
+      others: (startedAt: number) => this.checkOtherLinks(startedAt),
+    };
+    this.supervisor = new Supervisor(checks, this.health, settings, config);
   }
 
   get isAvailable(): boolean {
@@ -59,9 +78,8 @@ export class Backend {
   }
 
   get address(): BackendAddress {
-    const { verdict } = this.connector;
-    const transport = verdict?.transport ?? this.config.transport ?? 'streamable-http';
-    return { origin: this.origin, transport, revision: verdict?.revision };
+    const { transport = this.config.transport ?? 'streamable-http', revision } = this.negotiated ?? {};
+    return { origin: this.origin, transport, revision };
   }
 
   get status(): BackendStatus {
@@ -80,8 +98,8 @@ export class Backend {
   /** The caller's own listing if its connection has one, else that for its capabilities, else the first. */
   offerFor(caller: Caller): Offer | undefined {
     const { pool } = this;
-    const own = pool.find(caller)?.listing.current ?? pool.findWatcher(caller)?.listing.current;
-    const listing = own ?? pool.primary.listing.current;
+    const own = pool.find(caller)?.listing.current ?? pool.findDiscovery(caller)?.listing.current;
+    const listing = own ?? pool.primary?.listing.current ?? this.lastListing;
     // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
     const isTheirs = own !== undefined || credentialKey(this.config, caller) === '';
     return listing && { backend: this.config.name, listing, available: isTheirs && this.health.isAvailable };
@@ -92,41 +110,40 @@ export class Backend {
     const { coldStartWait } = this.context.settings().operational;
     const until = (time: number, work: Promise<unknown>): Promise<unknown> =>
       waitAtMost(time - performance.now(), work);
-    const watcher = this.watcherFor(caller);
+    const listed = this.listFor(caller);
     if (!this.health.status.checkedAt)
-      await until(this.pool.primary.createdAt + coldStartWait, this.supervisor.firstCheck);
+      await until(this.createdAt + coldStartWait, this.supervisor.firstCheck);
     if (!this.health.isAvailable) return;
-    if (watcher && !watcher.listing.current)
-      await until(watcher.createdAt + coldStartWait, watcher.listing.settled());
-    for (const link of [watcher, this.pool.find(caller)]) {
+    const discovery = this.pool.findDiscovery(caller);
+    if (discovery && !discovery.listing.current) await until(discovery.createdAt + coldStartWait, listed);
+    for (const link of [discovery, this.pool.find(caller)]) {
       if (link?.listing.isStale)
         await until(link.announcedAt + ANNOUNCED_CHANGE_WAIT_MS, link.listing.settled());
     }
   }
 
   async call(call: RoutedCall): Promise<JsonObject> {
-    const link = this.pool.acquire(call.caller);
     try {
-      return await this.callOn(link, call);
+      return await this.send(call, (link, active) => link.call(active));
     } catch (error) {
       if (!(error instanceof StaleToolSchema) || !call.route.tool) throw error;
-      await call.cancellation.race(link.listing.refresh());
-      const original = link.listing.current?.tools.find(({ name }) => name === call.route.target);
+      const { listing } = this.pool.acquire(call.caller);
+      await call.cancellation.race(listing.refresh());
+      const original = listing.current?.tools.find(({ name }) => name === call.route.target);
       // The new definition has not been checked against the pins; the caller's next try will be.
       if (!original || this.context.settings().pinFile) throw error;
-      return this.callOn(link, { ...call, route: { ...call.route, tool: { ...call.route.tool, original } } });
+      const route = { ...call.route, tool: { ...call.route.tool, original } };
+      return this.send({ ...call, route }, (link, active) => link.call(active));
     }
   }
 
   /** Forwards a `resources/subscribe`, and returns the function that ends the subscription. */
-  async subscribe(
-    call: RoutedCall,
-    subscriber: Subscriber,
-  ): Promise<{ result: JsonObject; end(): Promise<void> }> {
-    const link = this.pool.acquire(call.caller);
-    const uri = call.route.target;
-    const result = await link.subscribe(uri, subscriber, () => this.callOn(link, call));
-    return { result, end: () => link.unsubscribe(uri, subscriber) };
+  subscribe(call: RoutedCall, subscriber: Subscriber): Promise<{ result: JsonObject; end(): Promise<void> }> {
+    const { caller, route } = call;
+    return this.send(call, async (link, active) => {
+      const result = await link.subscribe(route.target, subscriber, () => link.call(active));
+      return { result, end: this.subscriptions.add({ caller, uri: route.target, subscriber, link }) };
+    });
   }
 
   applyLogLevel(caller: Caller): void {
@@ -143,7 +160,7 @@ export class Backend {
   async follow(caller: Caller): Promise<void> {
     const link = this.pool.findShared(caller);
     if (!link) return;
-    link.audience.join(caller, link.options.capabilities);
+    link.audience.join(caller, link.options.scope.capabilities);
     await link.options.share?.follow(link);
     if (caller.session?.shared?.isHome) link.applyLogLevel(caller);
   }
@@ -167,7 +184,8 @@ export class Backend {
     await this.connector.close();
   }
 
-  private async callOn(link: Link, call: RoutedCall): Promise<JsonObject> {
+  /** Runs `work` on the caller's link, under the call's timeout and the circuit breaker. */
+  private async send<T>(call: RoutedCall, work: (link: Link, active: ActiveCall) => Promise<T>): Promise<T> {
     const { name } = this.config;
     const { perWorkload, default: fallback, max } = this.context.settings().operational.timeouts;
     const own = Object.hasOwn(perWorkload, name) ? perWorkload[name] : undefined;
@@ -176,8 +194,8 @@ export class Backend {
       { waitingFor: `Backend "${name}"`, timeout: own || fallback, key, max },
       call.cancellation,
     );
-    const capabilities = this.pool.visibleCapabilities(call.caller.capabilities);
-    const result = this.breaker.guard(() => link.call({ call, capabilities, deadline }));
+    const active = { call, capabilities: visibleCapabilities(this.config, call.caller), deadline };
+    const result = this.breaker.guard(() => inEitherEra(() => work(this.pool.acquire(call.caller), active)));
     const leave = this.calls.add(result);
     try {
       return await result;
@@ -187,31 +205,51 @@ export class Backend {
     }
   }
 
-  /** Opens the link that lists for callers like this one, unless the backend is failing or at its limit. */
-  private watcherFor(caller: Caller): Link | undefined {
+  /** Has the lists for callers like this one fetched, unless the backend is failing or at its limit. */
+  private async listFor(caller: Caller): Promise<void> {
     this.pool.renewCredentials(caller);
-    const watcher = this.pool.findWatcher(caller);
-    if (watcher) watcher.usedAt = performance.now();
-    if (watcher || (this.health.status.checkedAt && !this.health.isAvailable)) return watcher;
+    const known = this.pool.findDiscovery(caller);
+    if (known) known.usedAt = performance.now();
+    else if (this.health.status.checkedAt && !this.health.isAvailable) return;
     try {
-      const added = this.pool.addWatcher(caller);
-      added.listing.refresh().catch((error) => {
-        this.context.log
-          .masking(passedSecrets(caller.passed))
-          .warnOnce('backend cannot be listed for a caller', {
-            user: caller.user.id,
-            error: messageOf(error),
-          });
-        // The caller may come back with a better token, and must not wait for a health check then.
-        if (isAboutCredentials(error)) this.pool.discard(added);
-        this.supervisor.checkSoonAfter(error);
+      await inEitherEra(async () => {
+        const isNew = !this.pool.findDiscovery(caller);
+        const { listing } = this.pool.acquireDiscovery(caller);
+        await (isNew ? listing.refresh() : listing.settled());
       });
-      return added;
     } catch (error) {
-      this.context.log.warnOnce('lists cannot follow the capabilities of a client', {
-        error: messageOf(error),
-      });
-      return undefined;
+      if (known) return;
+      this.context.log
+        .masking(passedSecrets(caller.passed))
+        .warnOnce('backend cannot be listed for a caller', {
+          user: caller.user.id,
+          error: messageOf(error),
+        });
+      const added = this.pool.findDiscovery(caller);
+      if (!added) return;
+      // The caller may come back with a better token, and must not wait for a health check then.
+      if (isAboutCredentials(error)) this.pool.discard(added);
+      this.supervisor.checkSoonAfter(error);
     }
+  }
+
+  private checkOtherLinks(checkStartedAt: number): void {
+    const { pool } = this;
+    const { primary } = pool;
+    for (const link of pool.all) {
+      if (link !== primary && link.needsCheck)
+        link.check().catch((error) => error instanceof EraRefused || this.supervisor.checkSoonAfter(error));
+    }
+    this.subscriptions.restore((caller) => pool.acquire(caller));
+    void pool.recheckEra(checkStartedAt);
+  }
+
+  private noteNegotiated(): void {
+    const connection = this.pool.primary?.connection;
+    if (!connection) return;
+    const { revision } = connection.server;
+    if (this.negotiated && eraOf(this.negotiated.revision) !== eraOf(revision))
+      this.context.meter?.record('toolhive_vmcp_backend_revision_reclassifications', {});
+    this.negotiated = { transport: connection.transport, revision };
   }
 }

@@ -3,7 +3,7 @@ import type { Cancellation } from '../core/cancellation.js';
 import type { Capabilities } from '../core/capabilities.js';
 import type { Deadline } from '../core/deadline.js';
 import type { JsonObject } from '../core/json.js';
-import type { Implementation, LogLevel } from '../core/protocol.js';
+import type { Era, Implementation, LogLevel } from '../core/protocol.js';
 import type { StreamEvents, Transport } from './channels/channel.js';
 
 /** A client's call while a backend works on it. */
@@ -34,6 +34,8 @@ export interface Inbound extends StreamEvents {
 export interface Introduction {
   readonly identity: Implementation;
   readonly capabilities: Capabilities;
+  /** The only era that may be negotiated. Undefined for a process, which may speak either. */
+  readonly era: Era | undefined;
   /** Ends the opening. */
   readonly cancellation: Cancellation;
   /** Other replicas may join the session. */

@@ -2,12 +2,12 @@ import type { BackendConfig, HttpBackendConfig, StdioBackendConfig } from '../co
 import type { Cancellation } from '../core/cancellation.js';
 import { withDeadline } from '../core/deadline.js';
 import { Failure, isPeerError, messageOf } from '../core/failure.js';
+import { ErrorCode } from '../core/jsonrpc.js';
 import type { Logger } from '../core/logger.js';
-import { type Era, eraOf } from '../core/protocol.js';
 import { passedSecrets } from '../core/secrets.js';
 import { waitAtMost } from '../core/wait.js';
 import { AttachedChannel } from './channels/attached.js';
-import type { Channel, ChannelEvents, Transport } from './channels/channel.js';
+import type { Channel, ChannelEvents } from './channels/channel.js';
 import { HttpClient, type HttpLine } from './channels/http-client.js';
 import { SseChannel } from './channels/sse.js';
 import { StdioChannel } from './channels/stdio.js';
@@ -17,6 +17,7 @@ import type { BackendContext } from './context.js';
 import type { Holder } from './credentials/credentials.js';
 import { LegacyConnection } from './eras/legacy.js';
 import { ModernConnection } from './eras/modern.js';
+import { EraRefused, EraSupport } from './eras/support.js';
 import { HttpRefusal, isAboutCredentials, unavailable } from './failures.js';
 import { Rpc } from './rpc.js';
 
@@ -24,12 +25,6 @@ import { Rpc } from './rpc.js';
 const PROBE_WAIT_MS = 2000;
 /** A legacy verdict never fails on a backend that has since learnt the modern era, so it has to expire. */
 const VERDICT_LIFETIME_MS = 10 * 60_000;
-
-/** What the latest connection showed of the backend. */
-interface Verdict {
-  readonly transport: Transport;
-  readonly revision: string;
-}
 
 interface Attempt {
   readonly introduction: Introduction;
@@ -41,21 +36,20 @@ interface Attempt {
 
 /** Opens connections to one backend, finding out its transport and era on the way. */
 export class Connector {
-  verdict: Verdict | undefined;
+  readonly eras: EraSupport;
   private http: HttpClient | undefined;
   private knownLegacyUntil = 0;
 
   constructor(
     private readonly config: BackendConfig,
     private readonly context: BackendContext,
-  ) {}
-
-  get era(): Era | undefined {
-    return this.verdict && eraOf(this.verdict.revision);
+    erasChanged: () => void,
+  ) {
+    this.eras = new EraSupport(erasChanged);
   }
 
   connect(
-    own: Pick<Introduction, 'capabilities' | 'isShared'>,
+    own: Pick<Introduction, 'capabilities' | 'era' | 'isShared'>,
     holder: Holder,
     inbound: Inbound,
     stopping: Cancellation,
@@ -90,6 +84,7 @@ export class Connector {
 
   private async attempt(introduction: Introduction, holder: Holder, inbound: Inbound): Promise<Connection> {
     const { config } = this;
+    const { era } = introduction;
     const log = this.logFor(holder);
     const opened: Rpc[] = [];
     const attempt: Attempt = {
@@ -108,13 +103,19 @@ export class Connector {
         ? this.overStdio(config, attempt)
         : this.overHttp(config, attempt));
       opened.pop();
-      if (this.era && this.era !== eraOf(connection.server.revision))
-        this.context.meter?.record('toolhive_vmcp_backend_revision_reclassifications', {});
-      this.verdict = { transport: connection.transport, revision: connection.server.revision };
+      if (era) this.eras.opened(era);
       return connection;
     } catch (error) {
-      if (error instanceof Failure && error.reason !== 'backend_error') throw error;
-      throw unavailable(config.name, `the handshake failed: ${messageOf(error)}`);
+      const failure =
+        error instanceof Failure && error.reason !== 'backend_error'
+          ? error
+          : unavailable(config.name, `the handshake failed: ${messageOf(error)}`);
+      const hasOtherEra = era && config.transport !== 'sse';
+      const wasStopped =
+        introduction.cancellation.reason && introduction.cancellation.reason.reason !== 'timeout';
+      throw hasOtherEra && !wasStopped && this.eras.failed(era, error)
+        ? new EraRefused(era, failure)
+        : failure;
     } finally {
       for (const rpc of opened) void rpc.close();
     }
@@ -165,11 +166,7 @@ export class Connector {
     }
   }
 
-  private async overHttp(
-    config: HttpBackendConfig,
-    attempt: Attempt,
-    probes = !this.isKnownLegacy && !config.preferSessions,
-  ): Promise<Connection> {
+  private async overHttp(config: HttpBackendConfig, attempt: Attempt): Promise<Connection> {
     const { introduction, holder, log, open } = attempt;
     const http = this.lineFor(config, holder);
     const streamable = (): Rpc => open((events) => new StreamableHttpChannel(config.name, http, events, log));
@@ -180,32 +177,19 @@ export class Connector {
       );
     if (config.transport === 'sse') return overSse();
 
-    if (probes) {
+    if (introduction.era === 'modern') {
       const rpc = streamable();
-      const server = await ModernConnection.discover(rpc, introduction).catch(unlessInconclusive);
-      if (server) return ModernConnection.open(rpc, introduction, server);
+      const server = await ModernConnection.discover(rpc, introduction);
+      if (!server)
+        throw new Failure('backend_error', 'It does not offer 2026-07-28', {
+          code: ErrorCode.unsupportedVersion,
+        });
+      return ModernConnection.open(rpc, introduction, server);
     }
-    try {
-      const connection = await LegacyConnection.open(streamable(), introduction).catch((error) => {
-        const mayBeSse = error instanceof HttpRefusal && [400, 404, 405].includes(error.httpStatus);
-        if (config.transport || !mayBeSse) throw error;
-        return overSse().catch((second) => Promise.reject(isAboutCredentials(second) ? second : error));
-      });
-      if (probes) this.knownLegacyUntil = performance.now() + VERDICT_LIFETIME_MS;
-      return connection;
-    } catch (error) {
-      if (probes || isAboutCredentials(error)) throw error;
-      this.knownLegacyUntil = 0;
-      return this.overHttp(config, attempt, true);
-    }
+    return LegacyConnection.open(streamable(), introduction).catch((error) => {
+      const mayBeSse = error instanceof HttpRefusal && [400, 404, 405].includes(error.httpStatus);
+      if (config.transport || !mayBeSse) throw error;
+      return overSse().catch((second) => Promise.reject(isAboutCredentials(second) ? second : error));
+    });
   }
-}
-
-/** Any answer but these says that the server does not know the modern era. */
-function unlessInconclusive(error: unknown): undefined {
-  const isAnswer =
-    error instanceof HttpRefusal
-      ? !error.aboutCredentials && ![408, 429, 502, 503, 504].includes(error.httpStatus)
-      : isPeerError(error);
-  if (!isAnswer) throw error;
 }

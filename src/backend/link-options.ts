@@ -1,7 +1,8 @@
+import type { BackendConfig } from '../config/backends.js';
 import type { Session } from '../core/call.js';
-import type { Capabilities } from '../core/capabilities.js';
 import type { Connector } from './connector.js';
 import type { Holder } from './credentials/credentials.js';
+import type { Scope } from './scope.js';
 import type { SessionShare } from './session-share.js';
 
 export interface LinkEvents {
@@ -12,13 +13,12 @@ export interface LinkEvents {
 }
 
 export interface LinkOptions {
-  readonly backend: string;
-  readonly capabilities: Capabilities;
-  /** Its listing stands for all clients with these capabilities; other links list only after a change. */
-  readonly isWatcher: boolean;
+  readonly config: BackendConfig;
+  readonly scope: Scope;
+  /** More than one user may have calls on it. */
   readonly isShared: boolean;
   /** The one session that the link belongs to, if it belongs to one. */
-  readonly owner: Session | undefined;
+  readonly session: Session | undefined;
   /** Set when other replicas have a link for that session too. */
   readonly share: SessionShare | undefined;
   readonly holder: Holder;

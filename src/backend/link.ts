@@ -4,21 +4,24 @@ import { type Deadline, withDeadline } from '../core/deadline.js';
 import { Failure, isPeerError, messageOf } from '../core/failure.js';
 import type { JsonObject } from '../core/json.js';
 import type { Listing } from '../core/listing.js';
-import type { LogLevel } from '../core/protocol.js';
+import { eraOf, type LogLevel } from '../core/protocol.js';
 import { Audience } from './audience.js';
 import type { ActiveCall, Connection } from './connection.js';
 import type { BackendContext } from './context.js';
+import { EraRefused } from './eras/support.js';
 import { isAboutCredentials, Undelivered, unavailable } from './failures.js';
 import { inboundOf } from './inbound.js';
 import type { LinkOptions } from './link-options.js';
 import { fetchListing } from './listing.js';
 import { ListingKeeper } from './listing-keeper.js';
+import { callScope, scopeKey } from './scope.js';
 import type { SharedLink } from './session-share.js';
 import { Silence } from './silence.js';
 import { type Subscriber, Subscribers } from './subscribers.js';
 
-/** A line to a backend that outlasts its connections: it opens on first use, and again after a loss. */
+/** The connection to a backend for one scope. It opens on first use, and again after a loss. */
 export class Link implements SharedLink {
+  readonly key: string;
   readonly audience: Audience;
   readonly listing: ListingKeeper;
   readonly stopping = new Cancellation();
@@ -35,14 +38,20 @@ export class Link implements SharedLink {
     readonly options: LinkOptions,
     private readonly context: BackendContext,
   ) {
+    this.key = scopeKey(options.scope);
     this.audience = new Audience(
-      options.backend,
+      options.config.name,
       context.relay,
       options.isShared,
-      options.share && options.owner,
+      options.share && options.session,
     );
     this.silence = new Silence(this.audience.calls);
     this.listing = new ListingKeeper(() => this.fetchListing(), options.events.listingChanged);
+  }
+
+  /** Its listing stands for all callers like those it was opened for. Other links list only after a change. */
+  get isDiscovery(): boolean {
+    return this.options.scope.owner.kind === 'gateway';
   }
 
   get hasCalls(): boolean {
@@ -55,7 +64,7 @@ export class Link implements SharedLink {
 
   /** Whether a health check has something to mend or to look into. */
   get needsCheck(): boolean {
-    if (!this.connection) return this.options.isWatcher || !this.subscribers.isEmpty;
+    if (!this.connection) return this.isDiscovery || !this.subscribers.isEmpty;
     return this.silence.hasBegun || this.needsListing(this.connection);
   }
 
@@ -69,6 +78,7 @@ export class Link implements SharedLink {
     };
     try {
       const result = await this.use(deadline, async (connection) => {
+        this.checkScope(call.caller, connection);
         const level = this.logLevelFor(call.caller);
         if (level) await connection.setLogLevel?.(level, deadline);
         return connection.request(call.method, call.params, {
@@ -104,10 +114,19 @@ export class Link implements SharedLink {
     }
   }
 
+  /** Takes over a subscription that the backend accepted on a link which has since closed. */
+  adoptSubscription(uri: string, subscriber: Subscriber): void {
+    this.subscribers.add(uri, subscriber);
+    this.subscribers.accept(uri);
+    // A new connection restores every accepted subscription, and a failed one is tried again by the next check.
+    if (this.connection) void this.restoreSubscription(uri);
+    else this.connect().catch(() => {});
+  }
+
   async unsubscribe(uri: string, subscriber: Subscriber): Promise<void> {
     if (!this.subscribers.remove(uri, subscriber)) return;
     // In a shared session the subscription is the home's to end, and outlasts a home that leaves.
-    const session = this.connection?.handle && this.options.owner;
+    const session = this.connection?.handle && this.options.session;
     if (session && (session.ended.reason || !session.shared?.isHome)) return;
     await this.housekeep((connection, cancellation) =>
       connection.request('resources/unsubscribe', { uri }, { cancellation }),
@@ -121,7 +140,7 @@ export class Link implements SharedLink {
   }
 
   rootsChanged(): void {
-    if (this.options.capabilities.hasRoots) this.connection?.rootsChanged?.();
+    if (this.options.scope.capabilities.hasRoots) this.connection?.rootsChanged?.();
   }
 
   listsChanged(): void {
@@ -149,9 +168,15 @@ export class Link implements SharedLink {
     if (this.needsListing(await this.connect())) await this.listing.refresh();
   }
 
-  async close(): Promise<void> {
-    this.stopping.cancel(unavailable(this.options.backend, 'the connection was closed'));
+  async close(reason = unavailable(this.options.config.name, 'the connection was closed')): Promise<void> {
+    this.stopping.cancel(reason);
     await this.connection?.close(this.options.share?.outlivesLink);
+  }
+
+  /** A second guard behind the pool's choice. It goes by the era that this connection has really negotiated. */
+  private checkScope(caller: Caller, { server }: Connection): void {
+    if (scopeKey(callScope(this.options.config, caller, eraOf(server.revision))) !== this.key)
+      throw new Error(`A connection to "${this.options.config.name}" refused a call from outside its scope`);
   }
 
   /** Sends again only what the backend certainly did not run. */
@@ -175,9 +200,15 @@ export class Link implements SharedLink {
   }
 
   private async open(): Promise<Connection> {
-    const { connector, capabilities, holder, events, isWatcher, share } = this.options;
+    const { connector, scope, holder, events, share } = this.options;
+    const { capabilities, era } = scope;
     const begin = (): Promise<Connection> =>
-      connector.connect({ capabilities, isShared: Boolean(share) }, holder, inboundOf(this), this.stopping);
+      connector.connect(
+        { capabilities, era, isShared: Boolean(share) },
+        holder,
+        inboundOf(this),
+        this.stopping,
+      );
     try {
       const connection = await (share?.open(begin, (handle) =>
         connector.join(handle, holder, inboundOf(this)),
@@ -187,14 +218,18 @@ export class Link implements SharedLink {
       if (this.stopping.reason) void connection.close(share?.outlivesLink);
       this.connection = connection;
       this.silence.end();
-      if (isWatcher) this.listing.isStale = true;
+      if (this.isDiscovery) this.listing.isStale = true;
       connection.closed.onCancel(() => this.lost(connection));
       this.restoreLogLevel();
-      await this.restoreSubscriptions();
+      await Promise.all(this.subscribers.acceptedUris.map((uri) => this.restoreSubscription(uri)));
       events.connected();
       return connection;
     } catch (error) {
-      if (!this.stopping.reason && !isAboutCredentials(error)) events.trouble();
+      const isRefused = error instanceof EraRefused;
+      const needsCheck = isRefused ? !this.subscribers.isEmpty : !isAboutCredentials(error);
+      if (needsCheck && !this.stopping.reason) events.trouble();
+      // The era is part of the scope, so the other era takes another link.
+      if (isRefused) void this.close(error);
       throw error;
     }
   }
@@ -212,12 +247,10 @@ export class Link implements SharedLink {
     if (listener) this.applyLogLevel(listener);
   }
 
-  private async restoreSubscriptions(): Promise<void> {
-    const restore = (uri: string): Promise<void> =>
-      this.housekeep((connection, cancellation) =>
-        connection.request('resources/subscribe', { uri }, { cancellation }),
-      );
-    await Promise.all(this.subscribers.acceptedUris.map(restore));
+  private restoreSubscription(uri: string): Promise<void> {
+    return this.housekeep((connection, cancellation) =>
+      connection.request('resources/subscribe', { uri }, { cancellation }),
+    );
   }
 
   private lost(connection: Connection): void {
@@ -226,13 +259,13 @@ export class Link implements SharedLink {
     this.options.share?.lost(connection);
     if (this.stopping.reason) return;
     this.context.log.warn('backend connection lost', { error: connection.closed.reason?.message });
-    if (!this.options.isWatcher) this.listing.clear();
+    if (!this.isDiscovery) this.listing.clear();
     this.options.events.trouble();
   }
 
   private needsListing({ hearsChanges }: Connection): boolean {
     const { current, isStale } = this.listing;
-    if (!current) return this.options.isWatcher;
+    if (!current) return this.isDiscovery;
     return isStale || !hearsChanges || (current.freshUntil > 0 && current.freshUntil < Date.now());
   }
 
@@ -246,7 +279,7 @@ export class Link implements SharedLink {
   /** On a link that others use too, the backend sends everything and the gateway filters for each. */
   private logLevelFor({ session, logLevel }: Caller): LogLevel | undefined {
     const wanted = session ? session.logLevel : logLevel;
-    return wanted && (this.options.owner ? wanted : 'debug');
+    return wanted && (this.options.session ? wanted : 'debug');
   }
 
   /** A request of the gateway's own, made only on an open connection, whose failure harms no call. */
@@ -267,7 +300,7 @@ export class Link implements SharedLink {
 
   private within<T>(timeout: number, key: string, work: (deadline: Deadline) => Promise<T>): Promise<T> {
     return withDeadline(
-      { waitingFor: `Backend "${this.options.backend}"`, timeout, key },
+      { waitingFor: `Backend "${this.options.config.name}"`, timeout, key },
       this.stopping,
       work,
     );

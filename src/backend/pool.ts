@@ -1,68 +1,84 @@
 import type { BackendConfig } from '../config/backends.js';
 import { type Caller, GATEWAY_ITSELF, type Sender } from '../core/call.js';
-import { Capabilities } from '../core/capabilities.js';
 import { digest } from '../core/digest.js';
 import { type Failure, overLimit } from '../core/failure.js';
+import type { Era } from '../core/protocol.js';
 import { passedSecrets } from '../core/secrets.js';
 import { hasExpired } from '../core/user.js';
 import type { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
-import { credentialKey } from './credentials/credentials.js';
 import { unavailable } from './failures.js';
 import { Link } from './link.js';
 import type { LinkEvents } from './link-options.js';
+import { callScope, discoveryScope, preferredEra, type Scope, scopeKey } from './scope.js';
 import { SessionShare } from './session-share.js';
 
-/** The owner of a link whose listing stands for everyone with its capabilities. */
-const WATCHER = '';
-/** A `shared` connection serves every client, so a question that one cannot answer is refused on its own. */
-const SHARED_CAPABILITIES = Capabilities.from({ sampling: {}, elicitation: { form: {}, url: {} } });
+export interface PoolEvents extends Omit<LinkEvents, 'listingChanged'> {
+  listingChanged(link: Link): void;
+}
 
-/** The links to one backend. No link serves two credentials, nor two capability sets unless the backend is `shared`. */
+/** The links to one backend, one for each scope in use. */
 export class Pool {
-  /** Opens with the gateway, never expires, and is the one that health checks use. */
-  readonly primary: Link;
   private readonly links = new Map<string, Link>();
   private isClosed = false;
 
   constructor(
     private readonly config: BackendConfig,
     private readonly connector: Connector,
-    private readonly events: LinkEvents,
+    private readonly events: PoolEvents,
     private readonly context: BackendContext,
-  ) {
-    this.primary = this.add(WATCHER, GATEWAY_ITSELF);
-  }
+  ) {}
 
   get all(): Link[] {
     return [...this.links.values()];
   }
 
+  /** The gateway's own discovery link, which health checks use. It never expires. */
+  get primary(): Link | undefined {
+    return this.findDiscovery(GATEWAY_ITSELF);
+  }
+
+  /** No limit refuses this link. */
+  acquirePrimary(): Link {
+    return this.primary ?? this.add(this.discoveryScopeFor(GATEWAY_ITSELF), GATEWAY_ITSELF);
+  }
+
   /** The link for this caller's calls, if there is one yet. */
   find(caller: Caller): Link | undefined {
-    return this.links.get(this.keyOf(this.ownerOf(caller), caller));
+    return this.links.get(scopeKey(this.callScopeFor(caller)));
   }
 
   acquire(caller: Caller): Link {
-    const link = this.find(caller) ?? this.addWithinLimits(this.ownerOf(caller), caller);
+    const link = this.find(caller) ?? this.addWithinLimits(this.callScopeFor(caller), caller);
     if (link.options.holder.sender) this.renewCredentials(caller);
     return link;
   }
 
   /** The caller's link in a session that replicas share, if this replica has one or needs one. */
   findShared(caller: Caller): Link | undefined {
-    const [owner, shared] = [this.ownerOf(caller), caller.session?.shared];
-    const field = shared && this.sharedFieldOf(owner, caller);
+    const shared = caller.session?.shared;
+    const field = shared && this.sharedFieldOf(this.callScopeFor(caller));
     if (!field) return undefined;
     return SessionShare.isWanted(shared, field) ? this.acquire(caller) : this.find(caller);
   }
 
-  findWatcher(caller: Caller): Link | undefined {
-    return this.links.get(this.keyOf(WATCHER, caller));
+  findDiscovery(caller: Caller): Link | undefined {
+    return this.links.get(scopeKey(this.discoveryScopeFor(caller)));
   }
 
-  addWatcher(caller: Caller): Link {
-    return this.addWithinLimits(WATCHER, caller);
+  acquireDiscovery(caller: Caller): Link {
+    return this.findDiscovery(caller) ?? this.addWithinLimits(this.discoveryScopeFor(caller), caller);
+  }
+
+  /** Tries the era that the backend has refused, when that is due, with a credential that works in the other era. */
+  async recheckEra(checkStartedAt: number): Promise<void> {
+    const working = this.all.find((link) => link.isDiscovery && link.connection)?.options;
+    const era = working && this.connector.eras.takeRecheck(checkStartedAt);
+    if (!era) return;
+    const scope = { ...working.scope, era };
+    const link =
+      this.links.get(scopeKey(scope)) ?? this.add(scope, { ...GATEWAY_ITSELF, ...working.holder.sender });
+    await link.check().catch(() => this.discard(link));
   }
 
   /** Closes a link that nobody needs, so that its caller's next request begins afresh. */
@@ -72,24 +88,17 @@ export class Pool {
 
   /** A link outlasts the token that opened it, and needs a valid one to list and to reconnect. */
   renewCredentials(caller: Caller): void {
-    for (const link of [this.find(caller), this.findWatcher(caller)]) {
+    for (const link of [this.find(caller), this.findDiscovery(caller)]) {
       if (link?.options.holder.sender && !hasExpired(caller.user))
         link.options.holder.sender = senderOf(caller);
     }
   }
 
-  /** What this backend may be told of a caller's capabilities. */
-  visibleCapabilities(capabilities: Capabilities): Capabilities {
-    return this.config.forwardRoots && this.config.sessions !== 'shared'
-      ? capabilities
-      : capabilities.withoutRoots;
-  }
-
   /** Closes the links that nobody has used for the idle time. `connected` stand for the clients that are here. */
   sweep(connected: readonly Caller[]): void {
     for (const caller of connected) {
-      const watcher = this.findWatcher(caller);
-      if (watcher) watcher.usedAt = performance.now();
+      const discovery = this.findDiscovery(caller);
+      if (discovery) discovery.usedAt = performance.now();
     }
     const idleSince = performance.now() - this.context.idleTimeout;
     for (const link of this.all) if (this.isSpare(link) && link.usedAt < idleSince) void link.close();
@@ -100,39 +109,40 @@ export class Pool {
     await Promise.all(this.all.map((link) => link.close()));
   }
 
-  private linkCapabilities(capabilities: Capabilities): Capabilities {
-    return this.config.sessions === 'shared' ? SHARED_CAPABILITIES : this.visibleCapabilities(capabilities);
+  private discoveryScopeFor(caller: Caller): Scope {
+    return discoveryScope(this.config, caller, this.eraFor(caller));
   }
 
-  private keyOf(owner: string, caller: Caller): string {
-    return `${this.linkCapabilities(caller.capabilities).key}${credentialKey(this.config, caller)} ${owner}`;
+  private callScopeFor(caller: Caller): Scope {
+    const era = this.eraFor(caller);
+    if (era === 'modern' && preferredEra(this.config, caller) === 'legacy') {
+      // A session that is open keeps its state, even while the backend refuses new ones.
+      const withSession = callScope(this.config, caller, 'legacy');
+      if (this.links.get(scopeKey(withSession))?.connection) return withSession;
+    }
+    return callScope(this.config, caller, era);
   }
 
-  /** With the URL in it, so that a backend's session id is never sent to another. */
-  private sharedFieldOf(owner: string, caller: Caller): string | undefined {
+  private eraFor(caller: Caller): Era {
+    return this.connector.eras.choose(preferredEra(this.config, caller));
+  }
+
+  /**
+   * The name under which replicas store a client's session at this backend. It is part of the stored format.
+   * The URL is in it so that one backend's session id is never sent to another.
+   */
+  private sharedFieldOf({ owner, capabilities, credential }: Scope): string | undefined {
     const { config } = this;
-    if (config.transport === 'stdio' || !caller.session?.shared || owner !== caller.session.digest)
-      return undefined;
-    return `backend:${digest(JSON.stringify([config.name, config.url, this.keyOf(owner, caller)]), 16)}`;
-  }
-
-  private ownerOf({ session, user, capabilities }: Caller): string {
-    const { hasRoots } = this.linkCapabilities(capabilities);
-    const { sessions, transport } = this.config;
-    const keepsNoState = transport !== 'stdio' && this.connector.era === 'modern';
-    if (sessions === 'shared' || keepsNoState) return WATCHER;
-    // A backend keeps the roots that it was given, so they must not reach the user's other clients.
-    if (session && (sessions === 'perClient' || hasRoots)) return session.digest;
-    // Without authentication there is one user, whose process can be the watcher too.
-    return sessions === 'perUser' && !user.token && !hasRoots ? WATCHER : `user:${user.key}`;
+    if (config.transport === 'stdio' || owner.kind !== 'session') return undefined;
+    const scope = `${capabilities.key}${credential} ${owner.session}`;
+    return `backend:${digest(JSON.stringify([config.name, config.url, scope]), 16)}`;
   }
 
   private isSpare(link: Link): boolean {
     return link !== this.primary && !link.isBusy && link.audience.sessions.size === 0;
   }
 
-  private addWithinLimits(owner: string, caller: Caller): Link {
-    if (this.isClosed) throw unavailable(this.config.name, 'it has been stopped');
+  private addWithinLimits(scope: Scope, caller: Caller): Link {
     if (this.limitReached()) {
       const [longestUnused] = this.all
         .filter((link) => this.isSpare(link))
@@ -141,7 +151,7 @@ export class Pool {
     }
     const refusal = this.limitReached();
     if (refusal) throw refusal;
-    return this.add(owner, caller);
+    return this.add(scope, caller);
   }
 
   private limitReached(): Failure | undefined {
@@ -157,37 +167,37 @@ export class Pool {
     return isFull ? overLimit('backend processes', 'maxProcesses', maxProcesses) : undefined;
   }
 
-  private add(owner: string, caller: Caller): Link {
+  private add(scope: Scope, caller: Caller): Link {
     const { config, connector, events, context } = this;
-    const [key, startsAs] = [this.keyOf(owner, caller), this.keyOf(WATCHER, caller)];
-    const session = owner === caller.session?.digest ? caller.session : undefined;
-    const field = this.sharedFieldOf(owner, caller);
+    if (this.isClosed) throw unavailable(config.name, 'it has been stopped');
+    const session = scope.owner.kind === 'session' ? caller.session : undefined;
+    const field = session?.shared && this.sharedFieldOf(scope);
     const listingChanged = (): void => {
       const tools = link.listing.current?.tools;
-      if (tools) context.toolsListed({ backend: config.name, link: key, startsAs, tools });
-      events.listingChanged();
+      const startsAs = scopeKey({ ...scope, owner: { kind: 'gateway' } });
+      if (tools) context.toolsListed({ backend: config.name, link: link.key, startsAs, tools });
+      events.listingChanged(link);
     };
     const link: Link = new Link(
       {
-        backend: config.name,
-        capabilities: this.linkCapabilities(caller.capabilities),
-        isWatcher: owner === WATCHER,
-        // With authentication, a watcher that serves calls serves every user's.
+        config,
+        scope,
+        // With authentication, a discovery link that carries calls carries every user's.
         isShared:
           config.sessions === 'shared' ||
-          (owner === WATCHER && context.settings().incomingAuth.type === 'oidc'),
-        owner: session,
-        share: field && session?.shared ? new SessionShare(session.shared, field) : undefined,
-        holder: credentialKey(config, caller) ? { sender: senderOf(caller) } : {},
+          (scope.owner.kind === 'gateway' && context.settings().incomingAuth.type === 'oidc'),
+        session,
+        share: field && session.shared ? new SessionShare(session.shared, field) : undefined,
+        holder: scope.credential ? { sender: senderOf(caller) } : {},
         connector,
         events: { ...events, listingChanged },
       },
       { ...context, log: context.log.masking(passedSecrets(caller.passed)) },
     );
-    this.links.set(key, link);
+    this.links.set(link.key, link);
     const release = config.transport === 'stdio' ? context.processes.reserve() : undefined;
     link.stopping.onCancel(() => {
-      this.links.delete(key);
+      this.links.delete(link.key);
       release?.();
       link.listing.clear();
     });

@@ -5,7 +5,13 @@ import { type Failure, toFailure } from '../core/failure.js';
 import { tellsCallersApart } from './credentials/credentials.js';
 import { HttpRefusal, isAboutCredentials } from './failures.js';
 import type { HealthRecord } from './health.js';
-import type { Pool } from './pool.js';
+
+export interface Checks {
+  /** Makes sure that the backend answers. */
+  primary(): Promise<void>;
+  /** Mends what else needs it, after a check that began at `startedAt` has passed. */
+  others(startedAt: number): void;
+}
 
 /**
  * Checks one backend at the health interval, and sooner, with back-off, after any trouble.
@@ -20,7 +26,7 @@ export class Supervisor {
   private state: 'checking' | 'checkAgain' | 'dueSoon' | 'resting' | 'stopped' = 'checking';
 
   constructor(
-    private readonly pool: Pool,
+    private readonly checks: Checks,
     private readonly health: HealthRecord,
     private readonly settings: Settings,
     private readonly config: BackendConfig,
@@ -57,7 +63,7 @@ export class Supervisor {
   private async check(): Promise<void> {
     this.state = 'checking';
     const startedAt = performance.now();
-    const failure = await this.pool.primary.check().then(() => undefined, toFailure);
+    const failure = await this.checks.primary().then(() => undefined, toFailure);
     // A backend that wants a user's credential shows by its refusal that it is alive.
     const isRefusal = failure instanceof HttpRefusal && failure.aboutCredentials;
     const isAlive = isRefusal && tellsCallersApart(this.config, this.settings());
@@ -71,10 +77,7 @@ export class Supervisor {
       this.health.failed(failure, unhealthyThreshold);
     } else {
       this.health.succeeded(performance.now() - startedAt);
-      for (const link of this.pool.all) {
-        if (link !== this.pool.primary && link.needsCheck)
-          link.check().catch((error) => this.checkSoonAfter(error));
-      }
+      this.checks.others(startedAt);
     }
     const isSettled = this.state === 'checking' && !failure && this.health.status.health === 'healthy';
     if (isSettled) this.schedule('resting', healthCheckInterval);

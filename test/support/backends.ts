@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { bundled } from './bundle.js';
 import { sample } from './sample.js';
-import { listen, serveOverHttp } from './sdk-servers.js';
+import { LISTENERS, listen, serveOverHttp } from './sdk-servers.js';
 
 export const supportFile = (name) => fileURLToPath(new URL(name, import.meta.url));
 
@@ -129,4 +129,39 @@ export function gate() {
   });
   onTestFinished(() => open());
   return { opened, open };
+}
+
+/**
+ * An SDK server whose handshakes a test can fail, and which it can restart as another kind on the same port.
+ * `failNext('initialize', 503)` answers the next such request with that status.
+ */
+export async function unsteadyBackend(name, describe, kind = 'both') {
+  const sessions = new Map();
+  const failures = { initialize: [], 'server/discover': [] };
+  const responses = new Set();
+  let listener = LISTENERS[kind](describe, sessions);
+  const server = await listen((request, response) => {
+    const {
+      'mcp-method': method,
+      'mcp-session-id': session,
+      'mcp-protocol-version': version,
+    } = request.headers;
+    const isInitialize = request.method === 'POST' && !session && !version;
+    const status = failures[isInitialize ? 'initialize' : method]?.shift();
+    if (status) return response.writeHead(status).end();
+    responses.add(response.on('close', () => responses.delete(response)));
+    return listener(request, response);
+  });
+  onTestFinished(server.close);
+  return {
+    entry: { name, url: server.url },
+    sessions,
+    failNext: (method, status) => failures[method].push(status),
+    stopFailing: () => Object.values(failures).map((statuses) => statuses.splice(0)),
+    restartAs(next) {
+      sessions.clear();
+      listener = LISTENERS[next](describe, sessions);
+      for (const response of responses) response.destroy();
+    },
+  };
 }

@@ -11,7 +11,13 @@ import { SSEServerTransport } from '@modelcontextprotocol/sdk/server/sse.js';
 import { StdioServerTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import { StreamableHTTPServerTransport } from '@modelcontextprotocol/sdk/server/streamableHttp.js';
 import { ResultSchema } from '@modelcontextprotocol/sdk/types.js';
-import { createMcpHandler, Server as ModernServer, ProtocolError } from '@modelcontextprotocol/server';
+import {
+  createMcpHandler,
+  isLegacyRequest,
+  Server as ModernServer,
+  ProtocolError,
+  WebStandardStreamableHTTPServerTransport,
+} from '@modelcontextprotocol/server';
 import { serveStdio as serveModernStdio } from '@modelcontextprotocol/server/stdio';
 
 const INFO = { name: 'fixture', version: '1.0.0' };
@@ -65,6 +71,17 @@ function handlersOf({ tools = {}, prompts = {}, resources = {}, templates = {}, 
   };
 }
 
+function sessionHandlersOf(description, subscribed) {
+  return {
+    ...handlersOf(description),
+    'resources/subscribe': ({ uri }) => subscribed.add(uri) && {},
+    'resources/unsubscribe': ({ uri }) => {
+      subscribed.delete(uri);
+      return {};
+    },
+  };
+}
+
 function progressOf(params, notify) {
   const progressToken = params._meta?.progressToken;
   return async (progress, total) => {
@@ -80,14 +97,7 @@ function legacyServer(description) {
   });
   const subscribed = new Set();
   const state = {};
-  const handlers = {
-    ...handlersOf(description),
-    'resources/subscribe': ({ uri }) => subscribed.add(uri) && {},
-    'resources/unsubscribe': ({ uri }) => {
-      subscribed.delete(uri);
-      return {};
-    },
-  };
+  const handlers = sessionHandlersOf(description, subscribed);
   server.fallbackNotificationHandler = async ({ method }) => {
     if (method === 'notifications/roots/list_changed') state.rootsChanges = (state.rootsChanges ?? 0) + 1;
   };
@@ -150,22 +160,78 @@ function modernServer(description, state, notify) {
   return server;
 }
 
-/** `describe` is called once for each session, or once in all for the modern era. */
-export function serveOverStdio(describe, era) {
-  if (era === 'legacy') return legacyServer(describe()).connect(new StdioServerTransport());
-  const description = describe();
+/** A session on the SDK's 2.x server, as a server of both eras has for its older clients. */
+function sessionServer(description) {
+  const server = new ModernServer(INFO, {
+    capabilities: CAPABILITIES,
+    instructions: description.instructions,
+  });
+  const subscribed = new Set();
   const state = {};
-  return serveModernStdio(() => modernServer(description, state), { legacy: 'reject' });
+  for (const [method, handler] of Object.entries(sessionHandlersOf(description, subscribed))) {
+    server.setRequestHandler(method, ({ params = {} }, { mcpReq }) =>
+      handler(params, {
+        params,
+        state,
+        subscribed,
+        signal: mcpReq.signal,
+        capabilities: server.getClientCapabilities(),
+        ask: (method, params) => mcpReq.send({ method, params }),
+        progress: progressOf({ _meta: mcpReq._meta }, mcpReq.notify),
+        log: (level, data) => mcpReq.notify({ method: 'notifications/message', params: { level, data } }),
+        listChanged: (kind) => server.notification({ method: `notifications/${kind}/list_changed` }),
+        updated: (uri) => subscribed.has(uri) && server.sendResourceUpdated({ uri }),
+      }),
+    );
+  }
+  return server;
 }
 
-const LISTENERS = {
-  modern(describe) {
-    const description = describe();
-    const state = {};
-    const handler = createMcpHandler(() => modernServer(description, state, handler.notify), {
-      legacy: 'reject',
+/** `kind` is `legacy`, `modern` or `both`. `describe` is called once for each session, or once in all for the modern era. */
+export function serveOverStdio(describe, kind) {
+  if (kind === 'legacy') return legacyServer(describe()).connect(new StdioServerTransport());
+  const description = describe();
+  const state = {};
+  return serveModernStdio(
+    ({ era }) => (era === 'legacy' ? sessionServer(description) : modernServer(description, state)),
+    kind === 'both' ? {} : { legacy: 'reject' },
+  );
+}
+
+const fromFetch = (fetch) => getRequestListener(fetch, { overrideGlobalObjects: false });
+
+function modernHandler(describe, options) {
+  const description = describe();
+  const state = {};
+  const handler = createMcpHandler(
+    ({ era }) =>
+      era === 'legacy' ? sessionServer(description) : modernServer(description, state, handler.notify),
+    options,
+  );
+  return (request) => handler.fetch(request);
+}
+
+/** Each makes the request listener of one kind of server. */
+export const LISTENERS = {
+  modern: (describe) => fromFetch(modernHandler(describe, { legacy: 'reject' })),
+
+  /** The 2.x server's default, which answers older clients too but keeps no session for them. */
+  sessionless: (describe) => fromFetch(modernHandler(describe)),
+
+  both(describe, sessions) {
+    const modern = modernHandler(describe, { legacy: 'reject' });
+    return fromFetch(async (request) => {
+      if (!(await isLegacyRequest(request))) return modern(request);
+      const id = request.headers.get('mcp-session-id');
+      if (id) return sessions.get(id)?.handleRequest(request) ?? new Response(null, { status: 404 });
+      const transport = new WebStandardStreamableHTTPServerTransport({
+        sessionIdGenerator: randomUUID,
+        onsessioninitialized: (id) => sessions.set(id, transport),
+        onsessionclosed: (id) => sessions.delete(id),
+      });
+      await sessionServer(describe()).connect(transport);
+      return transport.handleRequest(request);
     });
-    return getRequestListener((request) => handler.fetch(request), { overrideGlobalObjects: false });
   },
 
   legacy(describe, sessions) {
@@ -200,7 +266,7 @@ const LISTENERS = {
   },
 };
 
-/** `kind` is `legacy` or `modern` for Streamable HTTP, or `sse`. */
+/** `kind` is a key of `LISTENERS`. */
 export async function serveOverHttp(describe, kind, port = 0) {
   const sessions = new Map();
   return { ...(await listen(LISTENERS[kind](describe, sessions), port)), sessions };

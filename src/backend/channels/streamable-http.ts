@@ -6,6 +6,7 @@ import { Failure } from '../../core/failure.js';
 import { stringOf } from '../../core/json.js';
 import { ErrorCode, isRequest, isResponse, type RequestId, type RpcMessage } from '../../core/jsonrpc.js';
 import type { Logger } from '../../core/logger.js';
+import { eraOf } from '../../core/protocol.js';
 import { waitAtMost } from '../../core/wait.js';
 import { stringifyJson } from '../../core/wire-json.js';
 import { HttpRefusal, Undelivered, unavailable } from '../failures.js';
@@ -74,7 +75,9 @@ export class StreamableHttpChannel implements Channel {
       caller: origin?.call.caller,
       cancellation: cancellation ?? this.closing,
       onStart: (reply) => {
-        this.sessionHeaders['mcp-session-id'] ??= stringOf(reply.headers['mcp-session-id']);
+        // Users share a 2026-07-28 connection, so it must never take on a session.
+        if (eraOf(options.headers?.['mcp-protocol-version']) === 'legacy')
+          this.sessionHeaders['mcp-session-id'] ??= stringOf(reply.headers['mcp-session-id']);
         stopReply = reply.stop;
         isStreaming = reply.isStream;
         if (id === undefined && reply.isStream) reply.stop();

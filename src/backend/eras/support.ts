@@ -1,0 +1,95 @@
+import { Failure, isPeerError } from '../../core/failure.js';
+import { ErrorCode } from '../../core/jsonrpc.js';
+import type { Era } from '../../core/protocol.js';
+import { HttpRefusal, isAboutCredentials } from '../failures.js';
+
+const RECHECK_INTERVAL_MS = 10 * 60_000;
+/** These come from an overloaded server or from a proxy before it, and say nothing about the protocol. */
+const TRANSIENT_STATUSES: readonly number[] = [408, 429, 502, 503, 504];
+
+/** The backend did not accept a handshake of this era. No call was sent, so the other era can be tried. */
+export class EraRefused extends Failure {
+  constructor(
+    readonly era: Era,
+    why: Failure,
+  ) {
+    super(why.reason, why.message);
+  }
+}
+
+/** Runs `work` once more if the backend refuses the era that it tried. `work` has to pick its connection anew. */
+export async function inEitherEra<T>(work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } catch (first) {
+    if (!(first instanceof EraRefused)) throw first;
+    // If both eras are refused, the answer to `initialize` tells the user more.
+    return work().catch((second) =>
+      Promise.reject(second instanceof EraRefused && first.era === 'legacy' ? first : second),
+    );
+  }
+}
+
+/**
+ * What handshakes have shown of the eras that a backend at a URL speaks. This is only a guess at which era to try.
+ * A wrong guess cannot mix users, because a connection opens only in the era of its scope.
+ */
+export class EraSupport {
+  private missing: { readonly era: Era; recheckAt: number } | undefined;
+  private readonly everOpened = new Set<Era>();
+  private readonly lastFailed = new Set<Era>();
+
+  constructor(private readonly changed: () => void) {}
+
+  /** The preferred era, unless the backend seems not to speak it. */
+  choose(preferred: Era): Era {
+    if (preferred !== this.missing?.era) return preferred;
+    return preferred === 'legacy' ? 'modern' : 'legacy';
+  }
+
+  hasOpened(era: Era): boolean {
+    return this.everOpened.has(era);
+  }
+
+  opened(era: Era): void {
+    this.everOpened.add(era);
+    this.lastFailed.delete(era);
+    if (this.missing?.era !== era) return;
+    this.missing = undefined;
+    this.changed();
+  }
+
+  /** Notes a failed handshake, and tells whether the backend now counts as not speaking that era. */
+  failed(era: Era, error: unknown): boolean {
+    if (isAboutCredentials(error)) return false;
+    const isMissing = this.showsMissing(era, error);
+    this.lastFailed.add(era);
+    if (isMissing && this.missing?.era !== era) {
+      this.missing = { era, recheckAt: performance.now() };
+      this.changed();
+    }
+    return isMissing;
+  }
+
+  /**
+   * The missing era, if a health check that began at `checkStartedAt` should try it again. The first check after a
+   * refusal does, since the refusal may have been a passing fault. Later ones find a backend that was upgraded.
+   */
+  takeRecheck(checkStartedAt: number): Era | undefined {
+    if (!this.missing || this.missing.recheckAt > checkStartedAt) return undefined;
+    this.missing.recheckAt = checkStartedAt + RECHECK_INTERVAL_MS;
+    return this.missing.era;
+  }
+
+  private showsMissing(era: Era, error: unknown): boolean {
+    const isRepeat = this.lastFailed.has(era);
+    const isNew = !this.everOpened.has(era);
+    const status = error instanceof HttpRefusal ? error.httpStatus : undefined;
+    const isAnswer = status ? !TRANSIENT_STATUSES.includes(status) : isPeerError(error);
+    // Without an answer, only an era that keeps failing while the other one works is given up.
+    if (!isAnswer) return isRepeat && isNew && this.everOpened.size > 0;
+    // Some servers answer an unknown method with an internal error, but so does any server in trouble.
+    const isInternalError = status ? status >= 500 : isPeerError(error, ErrorCode.internalError);
+    return !isInternalError || isNew || isRepeat;
+  }
+}

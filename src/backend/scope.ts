@@ -1,0 +1,76 @@
+import type { BackendConfig } from '../config/backends.js';
+import type { Caller } from '../core/call.js';
+import { Capabilities } from '../core/capabilities.js';
+import type { Era } from '../core/protocol.js';
+import { credentialKey } from './credentials/credentials.js';
+
+/** Whose state a backend may keep on a connection. */
+export type Owner =
+  /** A discovery connection, which fetches lists. `callScope` says when it carries calls too. */
+  | { readonly kind: 'gateway' }
+  | { readonly kind: 'user'; readonly user: string }
+  | { readonly kind: 'session'; readonly user: string; readonly session: string };
+
+/** What callers must have in common to share a connection. It is fixed for the life of the connection. */
+export interface Scope {
+  readonly owner: Owner;
+  /** Undefined for a process, which keeps state in either era. */
+  readonly era: Era | undefined;
+  /** What the gateway declares to the backend. */
+  readonly capabilities: Capabilities;
+  /** Identifies the caller's own credential, or is '' if the backend sees the gateway's. */
+  readonly credential: string;
+}
+
+const GATEWAY: Owner = { kind: 'gateway' };
+
+/** Declared on a connection that serves clients of every kind. A question that one of them cannot answer is refused. */
+const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, url: {} } });
+
+/** The era in which to speak to the backend for this caller, if it has both. */
+export function preferredEra(config: BackendConfig, _caller: Caller): Era {
+  return config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)
+    ? 'legacy'
+    : 'modern';
+}
+
+/** The scope of the connection that fetches the lists for callers like this one. */
+export function discoveryScope(config: BackendConfig, caller: Caller, era: Era): Scope {
+  return {
+    owner: GATEWAY,
+    era: config.transport === 'stdio' ? undefined : era,
+    capabilities: declaredCapabilities(config, caller),
+    credential: credentialKey(config, caller),
+  };
+}
+
+/** The one scope in which this caller's calls may travel, when the backend is spoken to in `era`. */
+export function callScope(config: BackendConfig, caller: Caller, era: Era): Scope {
+  const scope = discoveryScope(config, caller, era);
+  // A 2026-07-28 server at a URL keeps nothing between requests.
+  if (config.sessions === 'shared' || scope.era === 'modern') return scope;
+  const { session, user } = caller;
+  const { hasRoots } = scope.capabilities;
+  // A backend keeps the roots that it was given, so they must not reach the user's other clients.
+  if (session && (config.sessions === 'perClient' || hasRoots))
+    return { ...scope, owner: { kind: 'session', user: user.key, session: session.digest } };
+  // Without authentication there is only one user, who can have the discovery connection.
+  if (config.sessions === 'perUser' && !user.token && !hasRoots) return scope;
+  return { ...scope, owner: { kind: 'user', user: user.key } };
+}
+
+/** Equal for equal scopes, and only for those: every part is JSON or has no spaces. */
+export function scopeKey({ owner, era, capabilities, credential }: Scope): string {
+  const user = owner.kind === 'gateway' ? '' : owner.user;
+  const session = owner.kind === 'session' ? owner.session : '';
+  return `${owner.kind} ${user} ${session} ${era} ${capabilities.key} ${credential}`;
+}
+
+/** What this backend may be told of a caller's capabilities. */
+export function visibleCapabilities(config: BackendConfig, { capabilities }: Caller): Capabilities {
+  return config.forwardRoots && config.sessions !== 'shared' ? capabilities : capabilities.withoutRoots;
+}
+
+function declaredCapabilities(config: BackendConfig, caller: Caller): Capabilities {
+  return config.sessions === 'shared' ? ANY_CLIENT : visibleCapabilities(config, caller);
+}
