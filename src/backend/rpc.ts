@@ -10,7 +10,7 @@ import {
   type RpcRequest,
 } from '../core/jsonrpc.js';
 import type { Logger } from '../core/logger.js';
-import { mintedId, PendingRequests } from '../core/pending-requests.js';
+import { PendingRequests } from '../core/pending-requests.js';
 import { MetaKey } from '../core/protocol.js';
 import { Abandoned, MAX_ABANDONED } from './audience.js';
 import type { Channel, ChannelEvents, SendOptions } from './channels/channel.js';
@@ -31,13 +31,13 @@ export class Rpc {
   readonly channel: Channel;
   readonly closed = new Cancellation();
   private readonly questions = new Map<unknown, Cancellation>();
-  private readonly abandoned = new Map<number, Abandoned>();
+  private readonly abandoned = new Map<RequestId | undefined, Abandoned>();
   private readonly pending = new PendingRequests<RpcOptions>({
     send: (request, options) => this.channel.send(request, options),
     abandon: ({ id }, reason, { cancelsSilently, origin }) => {
       if (!cancelsSilently)
         this.tell(notification('notifications/cancelled', { requestId: id, reason: reason.message }));
-      return origin ? this.abandon(Number(id), reason) : reason;
+      return origin ? this.abandon(id, reason) : reason;
     },
   });
 
@@ -53,6 +53,7 @@ export class Rpc {
       interrupted: () => inbound.interrupted(),
       resumed: () => inbound.resumed(),
     });
+    if (this.channel.hasOtherReaders) this.pending.useUniqueIds();
   }
 
   request(method: string, params: JsonObject, options: RpcOptions): Promise<JsonObject> {
@@ -77,7 +78,7 @@ export class Rpc {
     return this.channel.close(keepsSession);
   }
 
-  private abandon(id: number, reason: Failure): Abandoned {
+  private abandon(id: RequestId, reason: Failure): Abandoned {
     const [oldest] = this.abandoned.keys();
     if (oldest !== undefined && this.abandoned.size >= MAX_ABANDONED) this.abandoned.delete(oldest);
     const call = new Abandoned(reason);
@@ -95,8 +96,8 @@ export class Rpc {
   private receive(message: RpcMessage, streamOf: RequestId | undefined): void {
     if (isResponse(message)) {
       this.pending.settle(message);
-      this.abandoned.get(mintedId(message.id))?.ended();
-      this.abandoned.delete(mintedId(message.id));
+      this.abandoned.get(this.pending.sentId(message.id))?.ended();
+      this.abandoned.delete(this.pending.sentId(message.id));
     } else if (isRequest(message)) {
       void this.answer(message, this.pending.optionsOf(streamOf));
     } else {
@@ -107,7 +108,7 @@ export class Rpc {
   private dispatchNotification(method: string, params: JsonObject, streamOf: RequestId | undefined): void {
     if (method === 'notifications/progress') {
       this.pending.progress(params);
-      this.abandoned.get(mintedId(params.progressToken))?.heard();
+      this.abandoned.get(this.pending.sentId(params.progressToken))?.heard();
     } else if (method === 'notifications/cancelled') {
       this.questions
         .get(params.requestId)

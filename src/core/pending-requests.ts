@@ -1,8 +1,8 @@
-import { randomInt } from 'node:crypto';
+import { randomInt, randomUUID } from 'node:crypto';
 import type { RequestOptions } from './call.js';
 import { Failure, peerError, toFailure } from './failure.js';
 import { isObject, type JsonObject, metaOf, withMeta } from './json.js';
-import { isRequestId, type RpcRequest, type RpcResponse } from './jsonrpc.js';
+import { isRequestId, type RequestId, type RpcRequest, type RpcResponse } from './jsonrpc.js';
 
 export interface Transmission<Options> {
   send(request: RpcRequest, options: Options): Promise<void>;
@@ -19,23 +19,19 @@ interface Pending<Options> {
   stopListening?: () => void;
 }
 
-/** Some peers echo a numeric id as a string. `Number` alone would throw on some objects. */
-export function mintedId(echoed: unknown): number {
-  return isRequestId(echoed) ? Number(echoed) : Number.NaN;
-}
-
 /** The requests that await an answer from one peer. Ids and progress tokens are minted here, so none collide. */
 export class PendingRequests<Options extends RequestOptions> {
   /** A slot is emptied when its request ends, for the reason that `InFlight` gives. */
-  private readonly pending = new Map<number, { entry: Pending<Options> | undefined }>();
+  private readonly pending = new Map<RequestId | undefined, { entry: Pending<Options> | undefined }>();
   private lastId = 0;
+  private prefix: string | undefined;
 
   constructor(private readonly transmission: Transmission<Options>) {}
 
   request(method: string, params: JsonObject, options: Options): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
       if (options.cancellation.reason) throw options.cancellation.reason;
-      const id = ++this.lastId;
+      const id = this.prefix ? `${this.prefix}${++this.lastId}` : ++this.lastId;
       const token = metaOf(params).progressToken;
       const sent = token === undefined ? params : withMeta(params, { progressToken: id });
       const request: RpcRequest = { jsonrpc: '2.0', id, method, params: sent };
@@ -53,8 +49,19 @@ export class PendingRequests<Options extends RequestOptions> {
     this.lastId = randomInt(1, 2 ** 29) * 2 ** 20;
   }
 
+  /** For a peer whose every answer other processes read too. No id of theirs can then be taken for one of these. */
+  useUniqueIds(): void {
+    this.prefix = `${randomUUID()}-`;
+  }
+
+  /** The id as it was sent, since some peers echo a number as a string. */
+  sentId(echoed: unknown): RequestId | undefined {
+    if (!isRequestId(echoed)) return undefined;
+    return this.prefix ? echoed : Number(echoed);
+  }
+
   optionsOf(id: unknown): Options | undefined {
-    return this.pending.get(mintedId(id))?.entry?.options;
+    return this.pending.get(this.sentId(id))?.entry?.options;
   }
 
   /** Tells whether a request awaited it. */
@@ -67,7 +74,7 @@ export class PendingRequests<Options extends RequestOptions> {
   }
 
   progress(params: JsonObject): boolean {
-    const entry = this.pending.get(mintedId(params.progressToken))?.entry;
+    const entry = this.pending.get(this.sentId(params.progressToken))?.entry;
     if (entry?.token !== undefined) entry.options.onProgress?.({ ...params, progressToken: entry.token });
     return entry !== undefined;
   }
@@ -77,11 +84,11 @@ export class PendingRequests<Options extends RequestOptions> {
   }
 
   private take(id: unknown): Pending<Options> | undefined {
-    const slot = this.pending.get(mintedId(id));
+    const slot = this.pending.get(this.sentId(id));
     if (!slot) return undefined;
     const { entry } = slot;
     slot.entry = undefined;
-    this.pending.delete(mintedId(id));
+    this.pending.delete(this.sentId(id));
     entry?.stopListening?.();
     return entry;
   }

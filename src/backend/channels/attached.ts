@@ -9,6 +9,8 @@ import { type Channel, type ChannelEvents, messagesIn } from './channel.js';
 /** The stdio transport, to a server that the gateway did not start. */
 export class AttachedChannel implements Channel {
   readonly transport = 'stdio';
+  /** Every process that attaches to a container gets all of its output, which outlasts a restart of the proxy. */
+  readonly hasOtherReaders = true;
 
   constructor(
     private readonly backend: string,

@@ -19,6 +19,8 @@ export interface SendOptions {
 /** Carries JSON-RPC messages to and from one backend, over one transport. */
 export interface Channel {
   readonly transport: Transport;
+  /** Set if other processes may read this server's answers too, and write requests of their own to it. */
+  readonly hasOtherReaders?: boolean;
   /** Rejects if the message could not be sent, or if a request's own stream ended without its answer. */
   send(message: RpcMessage, options?: SendOptions): Promise<void>;
   /** `keepsSession` leaves the backend's session open. */
