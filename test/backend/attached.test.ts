@@ -8,10 +8,14 @@ import { Cancellation } from '../../src/core/cancellation.js';
 test('two processes that are attached to one container each get only their own results and progress', async () => {
   const [input, output] = [new PassThrough(), new PassThrough()];
   const write = (message) => output.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`);
+  const requests = [];
   createInterface({ input }).on('line', (line) => {
-    const { id, params } = JSON.parse(line);
-    write({ method: 'notifications/progress', params: { ...params._meta, message: params.user } });
-    write({ id, result: { user: params.user } });
+    // The answers come only when both requests are waiting.
+    if (requests.push(JSON.parse(line)) < 2) return;
+    for (const { id, params } of requests) {
+      write({ method: 'notifications/progress', params: { ...params._meta, message: params.user } });
+      write({ id, result: { user: params.user } });
+    }
   });
   const context = { settings: () => ({ limits: { maxResponseBytes: 1000, maxStreamBufferBytes: 1000 } }) };
   const pipe = { input, output, ended: new Promise(() => {}) };
