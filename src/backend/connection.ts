@@ -30,10 +30,14 @@ export interface Inbound extends StreamEvents {
   ): Promise<JsonObject>;
 }
 
-/** What the gateway says of itself when it opens a connection. */
-export interface Introduction {
+/** What the gateway says of itself on a connection. */
+export interface ClientInfo {
   readonly identity: Implementation;
   readonly capabilities: Capabilities;
+}
+
+/** How a connection is to be opened. */
+export interface Introduction extends ClientInfo {
   /** The only era that may be negotiated. Undefined for a process, which may speak either. */
   readonly era: Era | undefined;
   /** Ends the opening. */
@@ -61,6 +65,8 @@ export interface Connection {
   /** False when the backend has no way to send list changes, so that its lists have to be polled. */
   readonly hearsChanges: boolean;
   readonly closed: Cancellation;
+  /** Begins to listen for what the backend sends unasked. Called once, after the handshake. */
+  start(): Promise<void>;
   request(method: string, params: JsonObject, options: ExchangeOptions): Promise<JsonObject>;
   /** Resolves if the backend is alive. */
   ping(cancellation: Cancellation): Promise<void>;

@@ -1,30 +1,26 @@
 import type { BackendConfig, HttpBackendConfig, StdioBackendConfig } from '../config/backends.js';
 import type { Cancellation } from '../core/cancellation.js';
+import type { Capabilities } from '../core/capabilities.js';
 import { withDeadline } from '../core/deadline.js';
-import { Failure, isPeerError, messageOf } from '../core/failure.js';
+import { Failure, messageOf } from '../core/failure.js';
 import { ErrorCode } from '../core/jsonrpc.js';
 import type { Logger } from '../core/logger.js';
 import { passedSecrets } from '../core/secrets.js';
-import { waitAtMost } from '../core/wait.js';
 import { AttachedChannel } from './channels/attached.js';
 import type { Channel, ChannelEvents } from './channels/channel.js';
 import { HttpClient, type HttpLine } from './channels/http-client.js';
 import { SseChannel } from './channels/sse.js';
 import { StdioChannel } from './channels/stdio.js';
 import { StreamableHttpChannel } from './channels/streamable-http.js';
-import type { Connection, Inbound, Introduction, ServerFacts, SessionHandle } from './connection.js';
+import type { Connection, Inbound, Introduction, SessionHandle } from './connection.js';
 import type { BackendContext } from './context.js';
 import type { Holder } from './credentials/credentials.js';
 import { LegacyConnection } from './eras/legacy.js';
 import { ModernConnection } from './eras/modern.js';
+import { ProcessHandshake } from './eras/process-handshake.js';
 import { EraRefused, EraSupport } from './eras/support.js';
 import { HttpRefusal, isAboutCredentials, unavailable } from './failures.js';
 import { Rpc } from './rpc.js';
-
-/** Some stdio servers ignore a method that they do not know. */
-const PROBE_WAIT_MS = 2000;
-/** A legacy verdict never fails on a backend that has since learnt the modern era, so it has to expire. */
-const VERDICT_LIFETIME_MS = 10 * 60_000;
 
 interface Attempt {
   readonly introduction: Introduction;
@@ -38,7 +34,7 @@ interface Attempt {
 export class Connector {
   readonly eras: EraSupport;
   private http: HttpClient | undefined;
-  private knownLegacyUntil = 0;
+  private readonly processHandshake = new ProcessHandshake('legacy');
 
   constructor(
     private readonly config: BackendConfig,
@@ -69,13 +65,17 @@ export class Connector {
   }
 
   /** Goes on with a session that another replica has begun. */
-  join(handle: SessionHandle, holder: Holder, inbound: Inbound): Connection {
+  join(handle: SessionHandle, capabilities: Capabilities, holder: Holder, inbound: Inbound): Connection {
     const { config } = this;
     if (config.transport === 'stdio') throw new Error('a process has no session to join');
     const [log, http] = [this.logFor(holder), this.lineFor(config, holder)];
     const open = (events: ChannelEvents): Channel =>
       new StreamableHttpChannel(config.name, http, events, log, handle.id);
-    return LegacyConnection.join(new Rpc(config.name, open, inbound, log), handle);
+    return LegacyConnection.join(
+      new Rpc(config.name, open, inbound, log),
+      { identity: this.context.identity, capabilities },
+      handle,
+    );
   }
 
   async close(): Promise<void> {
@@ -86,7 +86,7 @@ export class Connector {
     const { config } = this;
     const { era } = introduction;
     const log = this.logFor(holder);
-    const opened: Rpc[] = [];
+    let opened: Rpc[] = [];
     const attempt: Attempt = {
       introduction,
       holder,
@@ -102,7 +102,8 @@ export class Connector {
       const connection = await (config.transport === 'stdio'
         ? this.overStdio(config, attempt)
         : this.overHttp(config, attempt));
-      opened.pop();
+      await connection.start();
+      opened = opened.filter((rpc) => rpc.closed !== connection.closed);
       if (era) this.eras.opened(era);
       return connection;
     } catch (error) {
@@ -130,11 +131,7 @@ export class Connector {
     return this.http.lineFor(holder);
   }
 
-  private get isKnownLegacy(): boolean {
-    return performance.now() < this.knownLegacyUntil;
-  }
-
-  private async overStdio(config: StdioBackendConfig, { introduction, open }: Attempt): Promise<Connection> {
+  private overStdio(config: StdioBackendConfig, { introduction, open }: Attempt): Promise<Connection> {
     const { context } = this;
     const { name, attach } = config;
     const start = (): Rpc =>
@@ -143,53 +140,30 @@ export class Connector {
           ? new AttachedChannel(name, context.attach(attach), events, context)
           : new StdioChannel(config, events, context),
       );
-    const rpc = start();
-    const discover = (): Promise<ServerFacts | undefined> =>
-      ModernConnection.discover(rpc, introduction).catch(() => undefined);
-    const probe = this.isKnownLegacy ? undefined : discover();
-    if (probe) {
-      const server = (await waitAtMost(PROBE_WAIT_MS, probe)) && (await probe);
-      if (server) return ModernConnection.open(rpc, introduction, server);
-      this.knownLegacyUntil = performance.now() + VERDICT_LIFETIME_MS;
-    }
-    try {
-      return await LegacyConnection.open(rpc, introduction);
-    } catch (error) {
-      // Some servers die of the probe.
-      if (probe && rpc.closed.reason) return LegacyConnection.open(start(), introduction);
-      if (!isPeerError(error)) throw error;
-      // The server was only slow to start, or has changed its era since the last probe.
-      this.knownLegacyUntil = 0;
-      const server = await (probe ?? discover());
-      if (!server) throw error;
-      return ModernConnection.open(rpc, introduction, server);
-    }
+    return this.processHandshake.open(start, introduction);
   }
 
   private async overHttp(config: HttpBackendConfig, attempt: Attempt): Promise<Connection> {
     const { introduction, holder, log, open } = attempt;
-    const http = this.lineFor(config, holder);
-    const streamable = (): Rpc => open((events) => new StreamableHttpChannel(config.name, http, events, log));
-    const overSse = (): Promise<Connection> =>
-      LegacyConnection.open(
-        open((events) => new SseChannel(config.name, http, events, log)),
-        introduction,
-      );
+    const over = (Channel: typeof StreamableHttpChannel | typeof SseChannel): Rpc =>
+      open((events) => new Channel(config.name, this.lineFor(config, holder), events, log));
+    const modern = (): Promise<Connection> =>
+      ModernConnection.open(over(StreamableHttpChannel), introduction);
+    const overSse = (): Promise<Connection> => LegacyConnection.open(over(SseChannel), introduction);
     if (config.transport === 'sse') return overSse();
+    if (introduction.era === 'modern') return modern();
 
-    if (introduction.era === 'modern') {
-      const rpc = streamable();
-      const server = await ModernConnection.discover(rpc, introduction);
-      if (!server)
-        throw new Failure('backend_error', 'It does not offer 2026-07-28', {
-          code: ErrorCode.unsupportedVersion,
-        });
-      return ModernConnection.open(rpc, introduction, server);
-    }
-    return LegacyConnection.open(streamable(), introduction).catch((error) => {
+    const rpc = over(StreamableHttpChannel);
+    const connection = await LegacyConnection.open(rpc, introduction).catch((error) => {
       const mayBeSse = error instanceof HttpRefusal && [400, 404, 405].includes(error.httpStatus);
-      if (config.transport || !mayBeSse) throw error;
+      if (config.transport || !mayBeSse || this.eras.isWorking('modern')) throw error;
       return overSse().catch((second) => Promise.reject(isAboutCredentials(second) ? second : error));
     });
+    // Without a session a server can neither ask a question nor announce a change, while in 2026-07-28 it can do both.
+    const lacksSession = connection.transport === 'streamable-http' && rpc.channel.sessionId === undefined;
+    const mayBeModern = !config.preferSessions && this.eras.choose('modern') === 'modern';
+    if (lacksSession && mayBeModern && (await modern().catch(() => undefined)))
+      throw new Failure('backend_error', 'It keeps no sessions', { code: ErrorCode.unsupportedVersion });
+    return connection;
   }
 }

@@ -211,7 +211,7 @@ export class Link implements SharedLink {
       );
     try {
       const connection = await (share?.open(begin, (handle) =>
-        connector.join(handle, holder, inboundOf(this)),
+        connector.join(handle, capabilities, holder, inboundOf(this)),
       ) ?? begin());
       await share?.keepStream(connection);
       if (capabilities.hasRoots && connection.transport === 'stdio') await this.letRootsArrive(connection);

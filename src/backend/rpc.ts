@@ -1,5 +1,5 @@
 import { Cancellation } from '../core/cancellation.js';
-import { Failure, messageOf, toFailure, toWire } from '../core/failure.js';
+import { type Failure, messageOf } from '../core/failure.js';
 import { type JsonObject, metaOf } from '../core/json.js';
 import {
   isRequest,
@@ -7,17 +7,16 @@ import {
   notification,
   type RequestId,
   type RpcMessage,
-  type RpcRequest,
+  type RpcNotification,
 } from '../core/jsonrpc.js';
 import type { Logger } from '../core/logger.js';
 import { PendingRequests } from '../core/pending-requests.js';
 import { MetaKey } from '../core/protocol.js';
+import { waitAtMost } from '../core/wait.js';
 import { Abandoned, MAX_ABANDONED } from './audience.js';
-import type { Channel, ChannelEvents, SendOptions } from './channels/channel.js';
-import type { ExchangeOptions, Inbound } from './connection.js';
+import { type Channel, type ChannelEvents, GOODBYE_WAIT_MS, type SendOptions } from './channels/channel.js';
+import type { ActiveCall, ExchangeOptions, Inbound } from './connection.js';
 import { Undelivered, unavailable } from './failures.js';
-
-const MAX_OPEN_QUESTIONS = 100;
 
 export interface RpcOptions extends ExchangeOptions, Pick<SendOptions, 'headers'> {
   /** Do not send `notifications/cancelled` for this request. */
@@ -26,17 +25,20 @@ export interface RpcOptions extends ExchangeOptions, Pick<SendOptions, 'headers'
   onNotification?(method: string, params: JsonObject): void;
 }
 
-/** JSON-RPC over a channel. It reads only the frame of a message, so every other field passes untouched. */
+/**
+ * Sends requests over a channel and matches the answers, for relayed calls and for the SDK's client alike.
+ * It reads only the frame of a message, so every other field passes untouched.
+ */
 export class Rpc {
   readonly channel: Channel;
   readonly closed = new Cancellation();
-  private readonly questions = new Map<unknown, Cancellation>();
+  /** Takes the server's requests, and its cancellations of them. `origin` is the call on whose stream one came. */
+  onServerRequest: ((message: RpcNotification, origin?: ActiveCall) => void) | undefined;
   private readonly abandoned = new Map<RequestId | undefined, Abandoned>();
   private readonly pending = new PendingRequests<RpcOptions>({
     send: (request, options) => this.channel.send(request, options),
     abandon: ({ id }, reason, { cancelsSilently, origin }) => {
-      if (!cancelsSilently)
-        this.tell(notification('notifications/cancelled', { requestId: id, reason: reason.message }));
+      if (!cancelsSilently) this.tell(cancellationOf(id, reason));
       return origin ? this.abandon(id, reason) : reason;
     },
   });
@@ -73,9 +75,15 @@ export class Rpc {
     this.pending.avoidOtherReplicas();
   }
 
-  close(keepsSession?: boolean): Promise<void> {
-    this.end(unavailable(this.backend, 'the connection was closed'), true);
-    return this.channel.close(keepsSession);
+  /** Cancels the open requests at the backend too, since a session or a container may go on without this connection. */
+  async close(keepsSession?: boolean): Promise<void> {
+    const closed = unavailable(this.backend, 'the connection was closed');
+    const cancellations = this.pending.open
+      .filter(([, { cancelsSilently }]) => !cancelsSilently && !this.closed.reason)
+      .map(([id]) => this.channel.send(cancellationOf(id, closed)));
+    this.end(closed, true);
+    if (cancellations.length > 0) await waitAtMost(GOODBYE_WAIT_MS, Promise.allSettled(cancellations));
+    await this.channel.close(keepsSession);
   }
 
   private abandon(id: RequestId, reason: Failure): Abandoned {
@@ -89,7 +97,6 @@ export class Rpc {
   private end(failure: Failure, failPending: boolean): void {
     this.closed.cancel(failure);
     if (failPending) this.pending.failAll(failure);
-    for (const question of this.questions.values()) question.cancel(failure);
     for (const call of this.abandoned.values()) call.ended();
   }
 
@@ -99,7 +106,7 @@ export class Rpc {
       this.abandoned.get(this.pending.sentId(message.id))?.ended();
       this.abandoned.delete(this.pending.sentId(message.id));
     } else if (isRequest(message)) {
-      void this.answer(message, this.pending.optionsOf(streamOf));
+      this.onServerRequest?.(message, this.pending.optionsOf(streamOf)?.origin);
     } else {
       this.dispatchNotification(message.method, message.params ?? {}, streamOf);
     }
@@ -110,9 +117,7 @@ export class Rpc {
       this.pending.progress(params);
       this.abandoned.get(this.pending.sentId(params.progressToken))?.heard();
     } else if (method === 'notifications/cancelled') {
-      this.questions
-        .get(params.requestId)
-        ?.cancel(new Failure('cancelled', 'The backend withdrew its request'));
+      this.onServerRequest?.(notification(method, params));
       this.pending.optionsOf(params.requestId)?.onNotification?.(method, params);
     } else {
       const request = this.pending.optionsOf(metaOf(params)[MetaKey.subscriptionId] ?? streamOf);
@@ -120,28 +125,8 @@ export class Rpc {
       else this.inbound.notification(method, params, request?.origin);
     }
   }
+}
 
-  private async answer({ id, method, params }: RpcRequest, parent: RpcOptions | undefined): Promise<void> {
-    const cancellation = new Cancellation();
-    const onProgress = (progress: JsonObject): void =>
-      this.tell(notification('notifications/progress', progress));
-    try {
-      if (this.questions.size >= MAX_OPEN_QUESTIONS) {
-        throw new Failure(
-          'rate_limited',
-          `At most ${MAX_OPEN_QUESTIONS} requests may await the client at once`,
-        );
-      }
-      this.questions.set(id, cancellation);
-      const options = { cancellation, onProgress };
-      const result =
-        method === 'ping' ? {} : await this.inbound.request(method, params ?? {}, options, parent?.origin);
-      this.tell({ jsonrpc: '2.0', id, result });
-    } catch (error) {
-      if (!cancellation.reason)
-        this.tell({ jsonrpc: '2.0', id, error: toWire(toFailure(error), 'legacy').error });
-    } finally {
-      this.questions.delete(id);
-    }
-  }
+function cancellationOf(requestId: RequestId | undefined, { message }: Failure): RpcNotification {
+  return notification('notifications/cancelled', { requestId, reason: message });
 }

@@ -1,7 +1,7 @@
 import type { BackendConfig } from '../config/backends.js';
 import type { Caller } from '../core/call.js';
 import { Capabilities } from '../core/capabilities.js';
-import type { Era } from '../core/protocol.js';
+import { type Era, eraOf } from '../core/protocol.js';
 import { credentialKey } from './credentials/credentials.js';
 
 /** Whose state a backend may keep on a connection. */
@@ -27,11 +27,10 @@ const GATEWAY: Owner = { kind: 'gateway' };
 /** Declared on a connection that serves clients of every kind. A question that one of them cannot answer is refused. */
 const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, url: {} } });
 
-/** The era in which to speak to the backend for this caller, if it has both. */
-export function preferredEra(config: BackendConfig, _caller: Caller): Era {
-  return config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)
-    ? 'legacy'
-    : 'modern';
+/** The era in which to speak to a URL that has both: the caller's. The gateway's own requests need no session. */
+export function preferredEra(config: BackendConfig, { revision }: Caller): Era {
+  if (config.transport === 'stdio' || config.transport === 'sse' || config.preferSessions) return 'legacy';
+  return revision === undefined ? 'modern' : eraOf(revision);
 }
 
 /** The scope of the connection that fetches the lists for callers like this one. */

@@ -3,7 +3,7 @@ import { Capabilities } from './capabilities.js';
 import { type Failure, toFailure } from './failure.js';
 import type { JsonObject } from './json.js';
 import type { Named } from './listing.js';
-import type { Implementation, LogLevel } from './protocol.js';
+import { eraOf, type Implementation, type LogLevel } from './protocol.js';
 import type { SharedSession } from './replicas.js';
 import { UNKNOWN_USER, type User } from './user.js';
 
@@ -54,8 +54,8 @@ export const GATEWAY_ITSELF: Caller = {
 };
 
 /** Equal for callers to whom every backend offers the same, apart from what it offers one session alone. */
-export function viewKey({ capabilities, user, passed }: Caller): string {
-  return capabilities.key + user.key + (passed?.digest ?? '');
+export function viewKey({ revision, capabilities, user, passed }: Caller): string {
+  return eraOf(revision) + capabilities.key + user.key + (passed?.digest ?? '');
 }
 
 export interface RequestOptions {

@@ -79,6 +79,11 @@ export class PendingRequests<Options extends RequestOptions> {
     return entry !== undefined;
   }
 
+  /** The id and options of each request that awaits its answer. */
+  get open(): [RequestId | undefined, Options][] {
+    return [...this.pending].flatMap(([id, { entry }]) => (entry ? [[id, entry.options]] : []));
+  }
+
   failAll(failure: Failure): void {
     for (const id of [...this.pending.keys()]) this.take(id)?.reject(failure);
   }

@@ -8,6 +8,9 @@ import { OutputLog } from './output-log.js';
 
 export type Transport = 'stdio' | 'streamable-http' | 'sse';
 
+/** How long a connection that is closing waits for each of its last messages to be taken. */
+export const GOODBYE_WAIT_MS = 1000;
+
 export interface SendOptions {
   /** Extra HTTP headers. */
   readonly headers?: Readonly<Record<string, string>>;

@@ -1,6 +1,8 @@
 import type { Dispatcher } from 'undici';
 import type { HttpBackendConfig } from '../../config/backends.js';
 import type { Sender } from '../../core/call.js';
+import type { Failure } from '../../core/failure.js';
+import { InFlight } from '../../core/in-flight.js';
 import { extend } from '../../core/json.js';
 import { dispatcherFor } from '../../core/outbound.js';
 import { Turn } from '../../core/turn.js';
@@ -20,6 +22,8 @@ type Headers = Readonly<Record<string, string | undefined>>;
 export interface HttpLine {
   /** Resolves when the reply has ended. */
   exchange(request: HttpRequest): Promise<HttpResponse>;
+  /** Ends every exchange that is under way, and its request at the backend. */
+  abortAll(reason: Failure): void;
   /** The path of an address that the backend named. Throws if it is at another origin. */
   pathOf(address: string): string;
 }
@@ -54,13 +58,17 @@ export class HttpClient {
 
   /** A call goes out with its own caller's credentials, and whatever else the connection sends with its holder's. */
   lineFor(holder: Holder): HttpLine {
+    const readers = new InFlight<ReplyReader>();
     return {
       exchange: (request) => {
         const passed = request.caller ? request.caller.passed?.all : holder.sender?.passed?.lasting;
         const headers: Headers = Object.assign({}, passed, request.headers, this.headers);
         return this.tokens
-          ? this.withToken(this.tokens, request.caller ?? holder.sender, request, headers)
-          : this.follow(request, headers);
+          ? this.withToken(this.tokens, request.caller ?? holder.sender, request, headers, readers)
+          : this.follow(request, headers, readers);
+      },
+      abortAll: (reason) => {
+        for (const reader of readers) reader.abort(reason);
       },
       pathOf: (address) => this.pathOf(address, this.path, 'its message endpoint is at'),
     };
@@ -76,12 +84,14 @@ export class HttpClient {
     sender: Sender | undefined,
     request: HttpRequest,
     headers: Headers,
+    readers: InFlight<ReplyReader>,
   ): Promise<HttpResponse> {
     for (let attempt = 1; ; attempt++) {
       const token = await tokens.tokenFor(sender);
       const response = await this.follow(
         request,
         token ? extend(headers, { authorization: `Bearer ${token}` }) : headers,
+        readers,
       );
       if (!token || (response.status !== 401 && response.status !== 403)) return response;
       if (response.status === 401) {
@@ -95,10 +105,14 @@ export class HttpClient {
   }
 
   /** Follows redirects that keep the method and the origin. */
-  private async follow(request: HttpRequest, headers: Headers): Promise<HttpResponse> {
+  private async follow(
+    request: HttpRequest,
+    headers: Headers,
+    readers: InFlight<ReplyReader>,
+  ): Promise<HttpResponse> {
     let path = request.path ?? this.path;
     for (let redirects = 0; ; redirects++) {
-      const response = await this.dispatch(request, path, headers);
+      const response = await this.dispatch(request, path, headers, readers);
       await this.turn.ended();
       if (![307, 308].includes(response.status) || redirects === MAX_REDIRECTS) return response;
       path = this.pathOf(String(response.headers.location), path, 'it redirects to');
@@ -116,11 +130,23 @@ export class HttpClient {
     throw unavailable(this.config.name, `${how} another origin (${url?.origin}). Configure that URL instead`);
   }
 
-  private dispatch(request: HttpRequest, path: string, headers: Headers): Promise<HttpResponse> {
+  private dispatch(
+    request: HttpRequest,
+    path: string,
+    headers: Headers,
+    readers: InFlight<ReplyReader>,
+  ): Promise<HttpResponse> {
     const { method, body } = request;
     const dispatcher = method === 'GET' ? this.streams : this.requests;
     return new Promise((resolve, reject) => {
-      const reader = new ReplyReader(request, this.config.name, this.maxResponseBytes, resolve, reject);
+      const reader = new ReplyReader(
+        request,
+        this.config.name,
+        this.maxResponseBytes,
+        readers,
+        resolve,
+        reject,
+      );
       dispatcher.dispatch({ origin: this.origin, method, path, headers, body }, reader);
     });
   }

@@ -5,6 +5,7 @@ import type { Dispatcher } from 'undici';
 import type { Sender } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
 import { Failure } from '../../core/failure.js';
+import type { InFlight } from '../../core/in-flight.js';
 import { describeNetworkError } from '../../core/outbound.js';
 import { type HttpReply, unavailable } from '../failures.js';
 
@@ -32,6 +33,8 @@ export interface HttpResponse extends HttpReply {
 export class ReplyReader implements Dispatcher.DispatchHandler {
   private readonly chunks: Buffer[] = [];
   private readonly stopListening: (() => void) | undefined;
+  private leave: (() => void) | undefined;
+  private abortedBy: Failure | undefined;
   private controller: Dispatcher.DispatchController | undefined;
   private feedStream: ((chunk: Buffer) => void) | undefined;
   private size = 0;
@@ -42,19 +45,24 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     private readonly request: HttpRequest,
     private readonly backend: string,
     private readonly maxBytes: number,
+    /** Holds this reader until its reply has ended. */
+    readers: InFlight<ReplyReader>,
     private readonly resolve: (response: HttpResponse) => void,
     private readonly reject: (failure: Failure) => void,
   ) {
-    this.stopListening = request.cancellation?.onCancel((reason) => {
-      reject(reason);
-      this.controller?.abort(reason);
-    });
+    this.leave = readers.add(this);
+    this.stopListening = request.cancellation?.onCancel((reason) => this.abort(reason));
+  }
+
+  abort(reason: Failure): void {
+    this.abortedBy = reason;
+    this.reject(reason);
+    this.controller?.abort(reason);
   }
 
   onRequestStart(controller: Dispatcher.DispatchController): void {
     this.controller = controller;
-    const reason = this.request.cancellation?.reason;
-    if (reason) controller.abort(reason);
+    if (this.abortedBy) controller.abort(this.abortedBy);
   }
 
   onResponseStart(
@@ -85,14 +93,20 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
   }
 
   onResponseEnd(): void {
-    this.stopListening?.();
+    this.release();
     const body = this.feedStream ? undefined : Buffer.concat(this.chunks.splice(0)).toString();
     this.resolve({ status: this.status, ok: this.ok, headers: this.headers, body });
   }
 
   onResponseError(_controller: unknown, error: Error): void {
-    this.stopListening?.();
+    this.release();
     this.reject(error instanceof Failure ? error : unavailable(this.backend, describeNetworkError(error)));
+  }
+
+  private release(): void {
+    this.stopListening?.();
+    this.leave?.();
+    this.leave = undefined;
   }
 
   private get ok(): boolean {

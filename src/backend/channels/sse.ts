@@ -44,7 +44,7 @@ export class SseChannel implements Channel {
   }
 
   async close(): Promise<void> {
-    this.closing.cancel(unavailable(this.backend, 'the connection was closed'));
+    this.end(unavailable(this.backend, 'the connection was closed'));
   }
 
   private async readStream(): Promise<Failure> {
@@ -71,5 +71,6 @@ export class SseChannel implements Channel {
   private end(failure: Failure): void {
     this.closing.cancel(failure);
     this.events.closed(failure);
+    this.http.abortAll(failure);
   }
 }

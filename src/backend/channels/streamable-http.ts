@@ -10,7 +10,13 @@ import { eraOf } from '../../core/protocol.js';
 import { waitAtMost } from '../../core/wait.js';
 import { stringifyJson } from '../../core/wire-json.js';
 import { HttpRefusal, Undelivered, unavailable } from '../failures.js';
-import { type Channel, type ChannelEvents, messagesIn, type SendOptions } from './channel.js';
+import {
+  type Channel,
+  type ChannelEvents,
+  GOODBYE_WAIT_MS,
+  messagesIn,
+  type SendOptions,
+} from './channel.js';
 import type { HttpLine } from './http-client.js';
 import type { HttpRequest, HttpResponse } from './reply-reader.js';
 
@@ -18,7 +24,6 @@ import type { HttpRequest, HttpResponse } from './reply-reader.js';
 const STREAM_START_WAIT_MS = 500;
 /** How long a stream may stay open after its answer. Ending it sooner would cost the socket. */
 const LINGER_MS = 1000;
-const GOODBYE_WAIT_MS = 1000;
 const DEFAULT_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 60_000;
 /** The codes with which servers that answer 400 instead of 404 say that they do not know a session. */
@@ -122,14 +127,16 @@ export class StreamableHttpChannel implements Channel {
 
   async close(keepsSession = false): Promise<void> {
     if (this.closing.reason) return;
-    this.closing.cancel(unavailable(this.backend, 'the connection was closed'));
+    const closed = unavailable(this.backend, 'the connection was closed');
+    this.closing.cancel(closed);
+    this.http.abortAll(closed);
     if (keepsSession || this.sessionId === undefined) return;
     const cancellation = new Cancellation();
     await waitAtMost(
       GOODBYE_WAIT_MS,
       this.http.exchange({ method: 'DELETE', headers: this.sessionHeaders, cancellation }),
     );
-    cancellation.cancel(unavailable(this.backend, 'the connection was closed'));
+    cancellation.cancel(closed);
   }
 
   private async keepStreamOpen(until: Cancellation, opened: (isOpen: boolean) => void): Promise<void> {

@@ -1,39 +1,54 @@
-import { LATEST_PROTOCOL_VERSION, SUPPORTED_PROTOCOL_VERSIONS } from '@modelcontextprotocol/sdk/types.js';
 import type { Cancellation } from '../../core/cancellation.js';
-import { Failure, isPeerError } from '../../core/failure.js';
-import { type JsonObject, objectOf, omit, stringOf } from '../../core/json.js';
+import { isPeerError } from '../../core/failure.js';
+import { type JsonObject, omit } from '../../core/json.js';
 import { notification } from '../../core/jsonrpc.js';
 import { type LogLevel, ROUND_KEYS } from '../../core/protocol.js';
-import type { Connection, ExchangeOptions, Introduction, ServerFacts, SessionHandle } from '../connection.js';
+import type {
+  ClientInfo,
+  Connection,
+  ExchangeOptions,
+  Introduction,
+  ServerFacts,
+  SessionHandle,
+} from '../connection.js';
 import type { Rpc } from '../rpc.js';
+import { NO_TIMEOUT } from './sdk-transport.js';
+import { SessionClient } from './session-client.js';
 
 /** A session with a backend on a revision from 2024-11-05 to 2025-11-25. */
 export class LegacyConnection implements Connection {
   readonly transport: Connection['transport'];
   readonly closed: Cancellation;
+  hearsChanges = false;
   private logLevel: { readonly level: LogLevel; readonly set: Promise<void> } | undefined;
 
   private constructor(
     private readonly rpc: Rpc,
+    private readonly client: SessionClient,
     readonly server: ServerFacts,
-    readonly hearsChanges: boolean,
     readonly handle?: SessionHandle,
   ) {
     this.transport = rpc.channel.transport;
     this.closed = rpc.closed;
+    if (handle) rpc.avoidOtherReplicas();
   }
 
   static async open(rpc: Rpc, introduction: Introduction): Promise<LegacyConnection> {
-    const server = await handshake(rpc, introduction);
-    const { sessionId: id } = rpc.channel;
-    if (introduction.isShared && id !== undefined) return LegacyConnection.join(rpc, { id, server });
-    return new LegacyConnection(rpc, server, (await rpc.channel.openStream?.()) ?? true);
+    const client = new SessionClient(rpc, introduction);
+    const transport = client.sdkTransport;
+    await transport.run(introduction.cancellation, () => client.connect(transport, NO_TIMEOUT));
+    const server = transport.serverFacts();
+    const id = introduction.isShared ? rpc.channel.sessionId : undefined;
+    return new LegacyConnection(rpc, client, server, id === undefined ? undefined : { id, server });
   }
 
-  static join(rpc: Rpc, handle: SessionHandle): LegacyConnection {
+  static join(rpc: Rpc, info: ClientInfo, handle: SessionHandle): LegacyConnection {
     rpc.channel.setRevision?.(handle.server.revision);
-    rpc.avoidOtherReplicas();
-    return new LegacyConnection(rpc, handle.server, false, handle);
+    return new LegacyConnection(rpc, new SessionClient(rpc, info).resume(), handle.server, handle);
+  }
+
+  async start(): Promise<void> {
+    if (!this.handle) this.hearsChanges = (await this.rpc.channel.openStream?.()) ?? true;
   }
 
   async listen(until: Cancellation): Promise<void> {
@@ -45,7 +60,10 @@ export class LegacyConnection implements Connection {
   }
 
   async ping(cancellation: Cancellation): Promise<void> {
-    await this.rpc.request('ping', {}, { cancellation }).catch(ignorePeerError);
+    const { client } = this;
+    await client.sdkTransport
+      .run(cancellation, (signal) => client.ping({ ...NO_TIMEOUT, signal }))
+      .catch(ignorePeerError);
   }
 
   async setLogLevel(level: LogLevel, cancellation: Cancellation): Promise<void> {
@@ -75,27 +93,4 @@ export class LegacyConnection implements Connection {
 /** A server without `ping` shows by its error that it is alive. */
 function ignorePeerError(error: unknown): void {
   if (!isPeerError(error)) throw error;
-}
-
-/** Of the answer only the revision is required: servers often leave out their name or their capabilities. */
-async function handshake(
-  rpc: Rpc,
-  { identity, capabilities, cancellation }: Introduction,
-): Promise<ServerFacts> {
-  const offer = {
-    protocolVersion: LATEST_PROTOCOL_VERSION,
-    capabilities: capabilities.declared,
-    clientInfo: identity,
-  };
-  const answer = await rpc.request('initialize', offer, { cancellation, cancelsSilently: true });
-  const revision = String(answer.protocolVersion);
-  if (!SUPPORTED_PROTOCOL_VERSIONS.includes(revision))
-    throw new Failure('backend_error', `Server's protocol version is not supported: ${revision}`);
-  rpc.channel.setRevision?.(revision);
-  await rpc.channel.send(notification('notifications/initialized'), { cancellation });
-  return {
-    revision,
-    capabilities: objectOf(answer.capabilities),
-    instructions: stringOf(answer.instructions),
-  };
 }

@@ -1,17 +1,9 @@
+import type { Client } from '@modelcontextprotocol/client';
 import type { Caller } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
 import type { Capabilities } from '../../core/capabilities.js';
 import { Failure, isPeerError, methodNotFound } from '../../core/failure.js';
-import {
-  arrayOf,
-  extend,
-  type JsonObject,
-  objectOf,
-  omit,
-  stringOf,
-  withMeta,
-  withoutMeta,
-} from '../../core/json.js';
+import { extend, type JsonObject, objectOf, omit, withMeta, withoutMeta } from '../../core/json.js';
 import { ErrorCode } from '../../core/jsonrpc.js';
 import {
   encodeHeaderValue,
@@ -20,10 +12,12 @@ import {
   mirroredValue,
 } from '../../core/mirrored-headers.js';
 import { isInputRequired, type LogLevel, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
-import type { Connection, ExchangeOptions, Introduction, ServerFacts } from '../connection.js';
+import type { ActiveCall, Connection, ExchangeOptions, Introduction, ServerFacts } from '../connection.js';
 import { StaleToolSchema } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 import { Listening } from './listening.js';
+import { NO_TIMEOUT, NO_VALIDATOR, SdkTransport } from './sdk-transport.js';
+import { SessionClient } from './session-client.js';
 
 /** A backend on 2026-07-28, where each request stands alone and carries its own envelope. */
 export class ModernConnection implements Connection {
@@ -34,6 +28,8 @@ export class ModernConnection implements Connection {
   private constructor(
     private readonly rpc: Rpc,
     private readonly introduction: Introduction,
+    private readonly client: Client,
+    private readonly sdkTransport: SdkTransport,
     readonly server: ServerFacts,
   ) {
     this.transport = rpc.channel.transport;
@@ -43,29 +39,26 @@ export class ModernConnection implements Connection {
     );
   }
 
-  /** Undefined when the server answers, but has no modern revision in common with the gateway. */
-  static async discover(rpc: Rpc, introduction: Introduction): Promise<ServerFacts | undefined> {
-    const { cancellation } = introduction;
-    const result = await send(
-      rpc,
-      introduction,
-      'server/discover',
-      {},
-      { cancellation, cancelsSilently: true },
-    );
-    if (!arrayOf(result.supportedVersions).includes(MODERN_REVISION)) return undefined;
-    const { capabilities, instructions } = result;
-    return {
-      revision: MODERN_REVISION,
-      capabilities: objectOf(capabilities),
-      instructions: stringOf(instructions),
-    };
+  static async open(rpc: Rpc, introduction: Introduction): Promise<ModernConnection> {
+    // This line of the SDK is large, and a gateway whose processes all have sessions never needs it.
+    const { Client } = await import('@modelcontextprotocol/client');
+    const client = new Client(introduction.identity, {
+      capabilities: introduction.capabilities.declared,
+      versionNegotiation: { mode: { pin: MODERN_REVISION } },
+      jsonSchemaValidator: NO_VALIDATOR,
+    });
+    const transport = new SdkTransport(rpc, (method) => ({
+      cancelsSilently: true,
+      headers: headersFor(method, {}),
+    }));
+    await transport.run(introduction.cancellation, () => client.connect(transport, NO_TIMEOUT));
+    return new ModernConnection(rpc, introduction, client, transport, transport.serverFacts(MODERN_REVISION));
   }
 
-  static async open(rpc: Rpc, introduction: Introduction, server: ServerFacts): Promise<ModernConnection> {
-    const connection = new ModernConnection(rpc, introduction, server);
-    await connection.listening.start();
-    return connection;
+  async start(): Promise<void> {
+    // This revision has no requests from the server. Some servers send them anyway, and its client would drop them.
+    new SessionClient(this.rpc, this.introduction).resume();
+    await this.listening.start();
   }
 
   get hearsChanges(): boolean {
@@ -82,7 +75,7 @@ export class ModernConnection implements Connection {
   }
 
   async ping(cancellation: Cancellation): Promise<void> {
-    await this.request('server/discover', {}, { cancellation });
+    await this.sdkTransport.run(cancellation, (signal) => this.client.discover({ ...NO_TIMEOUT, signal }));
   }
 
   close(): Promise<void> {
@@ -107,7 +100,7 @@ async function send(
   // Over HTTP, closing the reply is the cancellation.
   const overHttp = rpc.channel.transport === 'streamable-http';
   const sent = overHttp
-    ? extend(options, { cancelsSilently: true, headers: headersFor(method, params, options) })
+    ? extend(options, { cancelsSilently: true, headers: headersFor(method, params, origin) })
     : options;
   try {
     const result = withoutMeta(await rpc.request(method, enveloped, sent), [MetaKey.serverInfo]);
@@ -141,7 +134,7 @@ function logLevelFor({ session, logLevel }: Caller): LogLevel | undefined {
   return session ? (session.logLevel ?? 'info') : logLevel;
 }
 
-function headersFor(method: string, params: JsonObject, { origin }: ExchangeOptions): Record<string, string> {
+function headersFor(method: string, params: JsonObject, origin?: ActiveCall): Record<string, string> {
   const headers: Record<string, string> = {
     'mcp-protocol-version': MODERN_REVISION,
     'mcp-method': method,

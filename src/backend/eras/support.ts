@@ -17,6 +17,10 @@ export class EraRefused extends Failure {
   }
 }
 
+export function otherEra(era: Era): Era {
+  return era === 'legacy' ? 'modern' : 'legacy';
+}
+
 /** Runs `work` once more if the backend refuses the era that it tried. `work` has to pick its connection anew. */
 export async function inEitherEra<T>(work: () => Promise<T>): Promise<T> {
   try {
@@ -43,12 +47,11 @@ export class EraSupport {
 
   /** The preferred era, unless the backend seems not to speak it. */
   choose(preferred: Era): Era {
-    if (preferred !== this.missing?.era) return preferred;
-    return preferred === 'legacy' ? 'modern' : 'legacy';
+    return preferred === this.missing?.era ? otherEra(preferred) : preferred;
   }
 
-  hasOpened(era: Era): boolean {
-    return this.everOpened.has(era);
+  isWorking(era: Era): boolean {
+    return this.everOpened.has(era) && !this.lastFailed.has(era);
   }
 
   opened(era: Era): void {

@@ -1,0 +1,79 @@
+import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import type { JSONRPCRequest } from '@modelcontextprotocol/sdk/types.js';
+import { Cancellation } from '../../core/cancellation.js';
+import { Failure, toFailure, toWire } from '../../core/failure.js';
+import type { JsonObject } from '../../core/json.js';
+import { isRequest, notification } from '../../core/jsonrpc.js';
+import type { ActiveCall, ClientInfo } from '../connection.js';
+import type { Rpc } from '../rpc.js';
+import { NO_VALIDATOR, SdkTransport, toSdkId } from './sdk-transport.js';
+
+const MAX_OPEN_QUESTIONS = 100;
+
+interface Question {
+  readonly params: JsonObject;
+  readonly origin: ActiveCall | undefined;
+}
+
+/** The params of a server's request pass by the client, whose schemas would refuse or drop what they do not know. */
+const questions = new WeakMap<JSONRPCRequest, Question>();
+
+/** The SDK's client for the revisions with sessions. From now on it answers the requests that the server sends. */
+export class SessionClient extends Client {
+  readonly sdkTransport: SdkTransport;
+  private openQuestions = 0;
+
+  constructor(
+    private readonly rpc: Rpc,
+    { identity, capabilities }: ClientInfo,
+  ) {
+    super(identity, { capabilities: capabilities.declared, jsonSchemaValidator: NO_VALIDATOR });
+    this.sdkTransport = new SdkTransport(rpc, (method) => ({ cancelsSilently: method === 'initialize' }));
+    this.fallbackRequestHandler = (request, { signal }) => this.relay(request, signal);
+    rpc.onServerRequest = (message, origin) => {
+      const { method, params } = message;
+      if (!isRequest(message))
+        return this.sdkTransport.onmessage?.({
+          jsonrpc: '2.0',
+          method,
+          params: { requestId: toSdkId(params?.requestId) },
+        });
+      const request: JSONRPCRequest = { jsonrpc: '2.0', id: toSdkId(message.id), method };
+      questions.set(request, { params: params ?? {}, origin });
+      this.sdkTransport.onmessage?.(request);
+    };
+  }
+
+  /** Connects to a conversation that has had its handshake. */
+  resume(): this {
+    this.sdkTransport.sessionId = '';
+    void this.connect(this.sdkTransport);
+    return this;
+  }
+
+  /** Passes a request for sampling, elicitation or roots on to the client whom it concerns. */
+  private async relay(request: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
+    const { rpc } = this;
+    const { params = {}, origin } = questions.get(request) ?? {};
+    const cancellation = new Cancellation();
+    const withdraw = (): void =>
+      cancellation.cancel(rpc.closed.reason ?? new Failure('cancelled', 'The backend withdrew its request'));
+    if (signal.aborted) withdraw();
+    else signal.addEventListener('abort', withdraw);
+    const onProgress = (progress: JsonObject): void =>
+      rpc.tell(notification('notifications/progress', progress));
+    try {
+      if (++this.openQuestions > MAX_OPEN_QUESTIONS)
+        throw new Failure(
+          'rate_limited',
+          `At most ${MAX_OPEN_QUESTIONS} requests may await the client at once`,
+        );
+      return await rpc.inbound.request(request.method, params, { cancellation, onProgress }, origin);
+    } catch (error) {
+      const failure = toFailure(error);
+      throw new Failure(failure.reason, failure.message, toWire(failure, 'legacy').error);
+    } finally {
+      this.openQuestions--;
+    }
+  }
+}
