@@ -17,3 +17,7 @@ backends:
 
 audit:
   enabled: true
+
+operational:
+  timeouts:
+    default: 5m # how long a call may go without a result or progress

@@ -83,3 +83,7 @@ compositeTools:
 
 audit:
   enabled: true
+
+operational:
+  timeouts:
+    default: 5m # how long a call may go without a result or progress

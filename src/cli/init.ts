@@ -3,6 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import { resolvePath } from '../config/backends.js';
 import { anchoredAt } from '../config/client-entry.js';
+import { CLIENT_TIMEOUT } from '../config/client-settings.js';
 import { readConfigSource } from '../config/load.js';
 import { arrayOf, isObject, type JsonObject, mapValues } from '../core/json.js';
 import { withHome } from '../core/saved-files.js';
@@ -49,10 +50,10 @@ audit:
 #     type: cedar
 #     policies: ['permit(principal in THVGroup::"staff", action, resource in Backend::"files");']
 `,
-  operational: `# How long a call may go without a result or progress:
-# operational:
-#   timeouts:
-#     default: 30s
+  operational: `# How long a call may go without a result or progress. Without this key it is 30s.
+operational:
+  timeouts:
+    default: ${CLIENT_TIMEOUT}
 `,
 };
 

@@ -4,16 +4,16 @@ import { arrayOf, isObject, type JsonObject, objectOf, stringOf } from '../core/
 
 export type Servers = readonly (readonly [name: string, server: JsonObject])[];
 
-/** vmcp's default. Some clients count `timeout` in seconds, and their values stay below this. */
-const USUAL_TIMEOUT_MS = 30_000;
+/** The call timeout for a client's list and for the configs that vmcp writes. Clients wait for a silent tool for minutes. */
+export const CLIENT_TIMEOUT = '5m';
+/** Some clients count `timeout` in seconds, up to an hour. A larger value can only be milliseconds. */
+const LARGEST_TIMEOUT_IN_SECONDS = 3600;
 const LONGEST_TIMEOUT_MS = 596 * 3_600_000;
 
 /** Adds the servers' tool lists and timeouts to the gateway keys of the same file. A malformed section is left for its error. */
 export function withServerSettings(gateway: JsonObject, servers: Servers): JsonObject {
-  return servers.reduce(
-    (config, [name, server]) => withTimeout(withToolLists(config, name, server), name, server),
-    gateway,
-  );
+  const config = servers.reduce((merged, [name, server]) => withToolLists(merged, name, server), gateway);
+  return withTimeouts(config, servers);
 }
 
 /** One name may stand for a list of one. */
@@ -50,15 +50,23 @@ function withToolLists(config: JsonObject, workload: string, server: JsonObject)
   return { ...config, aggregation: { ...aggregation, tools: all } };
 }
 
-/** A short timeout is left to the client, which enforces it itself. The gateway's own settings win. */
-function withTimeout(config: JsonObject, name: string, server: JsonObject): JsonObject {
-  const milliseconds = Math.min(Math.round(Number(server.timeout)), LONGEST_TIMEOUT_MS);
+/** The gateway's own keys come first, then a server's `timeout`, and then the default for a client's list. */
+function withTimeouts(config: JsonObject, servers: Servers): JsonObject {
   const { operational = {} } = config;
-  if (!(milliseconds > USUAL_TIMEOUT_MS) || !isObject(operational)) return config;
+  if (!isObject(operational)) return config;
   const { timeouts = {} } = operational;
   if (!isObject(timeouts) || 'default' in timeouts) return config;
   const { perWorkload = {} } = timeouts;
   if (!isObject(perWorkload)) return config;
-  const all = { [name]: `${milliseconds}ms`, ...perWorkload };
-  return { ...config, operational: { ...operational, timeouts: { ...timeouts, perWorkload: all } } };
+  const ofServers = servers.flatMap(([name, server]) => {
+    const milliseconds = Math.min(Math.round(Number(server.timeout)), LONGEST_TIMEOUT_MS);
+    return milliseconds > LARGEST_TIMEOUT_IN_SECONDS ? [[name, `${milliseconds}ms`]] : [];
+  });
+  const all = { ...Object.fromEntries(ofServers), ...perWorkload };
+  const filled = {
+    default: CLIENT_TIMEOUT,
+    ...timeouts,
+    ...(Object.keys(all).length > 0 && { perWorkload: all }),
+  };
+  return { ...config, operational: { ...operational, timeouts: filled } };
 }

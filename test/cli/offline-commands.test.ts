@@ -108,6 +108,7 @@ describe('init', () => {
     expect(loadConfig(writeConfig(stdout), {}).config).toMatchObject({
       backends: [{ name: 'files' }],
       audit: { enabled: true },
+      operational: { timeouts: { default: 300_000 } },
     });
     expect(loadConfig(writeConfig(uncommented), { WIKI_TOKEN: 'x' })).toMatchObject({
       warnings: [],

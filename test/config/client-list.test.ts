@@ -136,6 +136,15 @@ test.each([
   expect(config.aggregation.tools).toMatchObject(rules);
 });
 
+test("a client's list waits five minutes for a call, unless it says otherwise", () => {
+  const timeoutsOf = (content) => load(content, { name }).config.operational.timeouts;
+  const mcpServers = { a: { url }, b: { url, timeout: 20_000 } };
+  expect(timeoutsOf({ mcpServers })).toMatchObject({ default: 300_000, perWorkload: { b: 20_000 } });
+  expect(timeoutsOf({ servers: {}, operational: { logLevel: 'debug' } }).default).toBe(300_000);
+  expect(timeoutsOf({ mcpServers, operational: { timeouts: { default: '10s' } } }).default).toBe(10_000);
+  expect(timeoutsOf({ backends: [{ name: 'a', url }] }).default).toBe(30_000);
+});
+
 test("a long timeout is taken over, unless the gateway's own keys give one", () => {
   const mcpServers = { a: { url, timeout: 600_000 }, b: { url, timeout: 60 }, c: { url, timeout: 90_000 } };
   const timeoutsWith = (timeouts) =>
