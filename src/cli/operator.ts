@@ -14,6 +14,7 @@ import { cannotListen } from './cannot-listen.js';
 import { inspectConfig } from './inspect.js';
 import { type OutputOptions, openOutputs } from './outputs.js';
 import { logProcessEvents } from './process-events.js';
+import { exitBySignal, watchStopSignals } from './stop-signals.js';
 
 const STOP_WAIT_MS = 5000;
 
@@ -49,7 +50,9 @@ export async function operator(options: OperatorOptions): Promise<never> {
   log.info('vmcp operator is running', { image, namespaces: namespaces.join() || 'all', probe_port: port });
 
   const exit = deferred<number>();
-  for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => exit.resolve(0));
+  const signals = watchStopSignals();
+  void signals.first.then(() => exit.resolve(0));
+  void signals.second.then(exitBySignal);
   const leader = new Leader(api, {
     namespace: api.ownNamespace,
     identity: `${hostname()}_${randomBytes(4).toString('hex')}`,

@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Chain, lastRecordIn } from '../audit/chain/chain.js';
 import { encrypterFor } from '../audit/encryption.js';
 import { Ledger } from '../audit/ledger.js';
 import { AuditRecorder } from '../audit/recorder.js';
 import { LogFile } from '../audit/sink/file.js';
+import { Flusher } from '../audit/sink/flusher.js';
 import { Sink } from '../audit/sink/sink.js';
 import type { AuditConfig, Config } from '../config/schema.js';
 import { messageOf } from '../core/failure.js';
@@ -10,13 +12,14 @@ import { readEncryptionKey, readSigningKey } from '../core/keys.js';
 import type { LineSink } from '../core/logger.js';
 import { NO_RECORDER, type Recorder } from '../core/recorder.js';
 import type { Secrets } from '../core/secrets.js';
-import { pollWhile, waitAtMost } from '../core/wait.js';
+import { pollWhile } from '../core/wait.js';
 import type { AppLogger } from '../telemetry/logger.js';
 import { type LogFormat, StandardOutput } from './standard-output.js';
 
-const FLUSH_WAIT_MS = 5000;
 /** Long enough for one more try at a sink that has been failing. */
 const LAST_TRY_MS = 500;
+/** For composite tools to write their own events, once their steps no longer wait for the audit log. */
+const LAST_EVENTS_MS = 50;
 
 export interface OutputOptions {
   readonly stdio?: boolean;
@@ -28,9 +31,17 @@ export interface Outputs {
   readonly recorder: Recorder;
   /** Where audit events go, for the start-up line. */
   readonly auditTarget: string;
-  flush(): Promise<void>;
-  /** Seals the audit log, which then takes no more events, and flushes. */
-  close(): Promise<void>;
+  /** Whether a sync of the audit file is under way, for which a plain exit would wait. */
+  readonly isSyncing: boolean;
+  /** For the end of the process. All flushes together wait a few seconds at most. */
+  flush(): Promise<unknown>;
+  /**
+   * Waits at most `milliseconds` for the audit log, seals it, and reports the lines that are lost. Calls that still
+   * wait for it then fail, so that their events are counted. Disconnect the clients first.
+   */
+  close(milliseconds?: number): Promise<unknown>;
+  /** Seals the audit log and reports losses without waiting for a slow reader. No call is released. */
+  closeNow(): Promise<unknown>;
 }
 
 interface Output {
@@ -47,9 +58,7 @@ export function openOutputs(
   /** Gets each audit line too. */
   copy?: (line: string) => void,
 ): Outputs {
-  const flushAll = async (...outputs: Output[]): Promise<void> =>
-    void (await waitAtMost(FLUSH_WAIT_MS, Promise.all(outputs.map(({ sink }) => sink.flush()))));
-
+  const flusher = new Flusher();
   // With --stdio, stdout belongs to the protocol.
   const standard = new StandardOutput(stdio ? process.stderr : process.stdout, logFormat, secrets);
   const log = standard.createLogger();
@@ -58,8 +67,10 @@ export function openOutputs(
       log,
       recorder: NO_RECORDER,
       auditTarget: 'off',
-      flush: () => flushAll(standard),
-      close: () => flushAll(standard),
+      isSyncing: false,
+      flush: () => flusher.flush([standard.sink]),
+      close: (milliseconds) => flusher.flush([standard.sink], milliseconds),
+      closeNow: () => flusher.flush([standard.sink], 0),
     };
 
   const events = audit.logFile ? fileOutput(audit.logFile, audit) : standard;
@@ -86,19 +97,37 @@ export function openOutputs(
     troubleLog.info('audit events are being written again', { lost: recorder.status.lost });
     recorder.flushCounts();
   };
+  let hasReportedLoss = false;
+  const seal = async (): Promise<void> => {
+    recorder.flushCounts();
+    await ledger.close();
+    await flusher.flush([events.sink]);
+    const { lost, unwritten } = recorder.status;
+    if (lost + unwritten > 0 && !hasReportedLoss) {
+      hasReportedLoss = true;
+      troubleLog.error('audit lines were lost', { lost: lost + unwritten });
+    }
+    await flusher.flush([aside.sink]);
+  };
   return {
     log,
     recorder,
     auditTarget: audit.logFile ?? (stdio ? 'stderr' : 'stdout'),
-    flush: () => flushAll(events, standard),
-    async close() {
+    get isSyncing() {
+      return events.sink.isSyncing;
+    },
+    flush: () => flusher.flush([events.sink, standard.sink]),
+    async close(milliseconds) {
       await pollWhile(() => events.sink.isFailing, LAST_TRY_MS);
-      recorder.flushCounts();
-      await ledger.close();
-      await flushAll(events);
-      const { lost, unwritten } = recorder.status;
-      if (lost + unwritten > 0) troubleLog.error('audit lines were lost', { lost: lost + unwritten });
-      await flushAll(aside);
+      if (!(await flusher.flush([events.sink], milliseconds)) && recorder.status.unwritten > 0) {
+        events.sink.giveUp();
+        await sleep(LAST_EVENTS_MS);
+      }
+      await seal();
+    },
+    async closeNow() {
+      await flusher.flush([events.sink], 0);
+      await seal();
     },
   };
 }

@@ -4,9 +4,7 @@ import { Policy } from '../access/policy/policy.js';
 import { Rulebook } from '../access/rulebook.js';
 import { Reloader } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
-import { deferred } from '../core/deferred.js';
 import { Secrets } from '../core/secrets.js';
-import { waitAtMost } from '../core/wait.js';
 import { Frontend } from '../frontend/frontend.js';
 import { type HttpServer, serveHttp } from '../frontend/http/server.js';
 import { serveStdio } from '../frontend/stdio.js';
@@ -21,8 +19,8 @@ import { logProcessEvents } from './process-events.js';
 import { isThisGateway } from './self-reference.js';
 import { startStore, startTelemetry } from './services.js';
 import { type ConfigChoice, type Setup, setupLoader } from './setup.js';
-
-const LAST_REPLY_WAIT_MS = 5000;
+import { shutDown } from './shutdown.js';
+import { watchStopSignals } from './stop-signals.js';
 
 export interface ServeOptions extends OutputOptions {
   readonly config: ConfigChoice;
@@ -69,8 +67,7 @@ export async function serve(options: ServeOptions): Promise<never> {
   // No child process may outlive a crash.
   process.on('exit', () => gateway.killProcesses());
 
-  const stopRequested = deferred();
-  for (const signal of ['SIGTERM', 'SIGINT', 'SIGQUIT']) process.on(signal, () => stopRequested.resolve());
+  const signals = watchStopSignals();
   const server = options.stdio ? undefined : await listen(frontend, options);
 
   let applyWithMembers = (): void => undefined;
@@ -101,26 +98,16 @@ export async function serve(options: ServeOptions): Promise<never> {
     audit: outputs.auditTarget,
   });
   apply(initial);
-  if (options.stdio) void serveStdio(frontend, process.stdin, process.stdout).then(stopRequested.resolve);
+  const stopRequests = [signals.first];
+  if (options.stdio) stopRequests.push(serveStdio(frontend, process.stdin, process.stdout));
   const reloader = new Reloader({ file: options.config.file, initial, load, apply, log });
   process.on('SIGHUP', () => reloader.reload());
 
-  await stopRequested.promise;
+  await Promise.race(stopRequests);
   log.info('shutting down');
   reloader.stop();
   membership?.stop();
-  await gateway.drain();
-  await outputs.flush();
-  await frontend.close();
-  await Promise.all([server?.close(), gateway.stopBackends()]);
-  await store?.close();
-  log.info('stopped');
-  await outputs.close();
-  await telemetry?.stop();
-  await outputs.flush();
-  if (options.stdio)
-    await waitAtMost(LAST_REPLY_WAIT_MS, new Promise((written) => process.stdout.write('', written)));
-  process.exit(0);
+  return shutDown({ gateway, frontend, server, store, telemetry, outputs }, signals.second);
 }
 
 function forServing(setup: Setup, options: ServeOptions, secrets: Secrets): Setup {

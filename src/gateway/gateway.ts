@@ -12,6 +12,7 @@ import type { Recorder } from '../core/recorder.js';
 import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
 import type { BackendStatus } from '../core/status.js';
+import { waitAtMost } from '../core/wait.js';
 import { Admission } from './layers/admit.js';
 import { createPipeline, type Pipeline } from './pipeline.js';
 import { createRelay } from './relay.js';
@@ -114,14 +115,20 @@ export class Gateway {
     this.registry.apply(config.backends);
   }
 
-  /** Resolves when no call is in flight. */
-  async drain(): Promise<void> {
-    const { drainDelay, drainTimeout } = this.config.operational;
+  /**
+   * Resolves when no call is in flight. A cancelled call may still wait for an audit log that is stalled,
+   * so running calls, and then parked ones, get only `windUp` milliseconds to end.
+   */
+  async drain(
+    windUp: number,
+    { drainDelay, drainTimeout }: Pick<Config['operational'], 'drainDelay' | 'drainTimeout'> = this.config
+      .operational,
+  ): Promise<void> {
     this.isLeaving = true;
     // A load balancer takes a while to notice, and sends calls until it does.
     if (drainDelay > 0) await sleep(drainDelay);
-    await this.admission.drain(drainTimeout);
-    await this.pipeline.abandonParked();
+    await waitAtMost(drainTimeout + windUp, this.admission.drain(drainTimeout));
+    await waitAtMost(windUp, this.pipeline.abandonParked());
   }
 
   stopBackends(): Promise<void> {

@@ -36,7 +36,6 @@ test('SIGTERM lets calls finish and records them, refuses new ones, and exits wi
   expect((await probe('/health')).status).toBe(200);
   for (const refused of [await session.call('held_echo'), await post(gateway.url, initialize())])
     expect([refused.status, refused.body.error.message]).toEqual([503, 'The gateway is shutting down']);
-  gateway.child.kill('SIGTERM');
   backend.release();
 
   expect((await calls).map(textOf)).toEqual(['late', 'late', 'late']);

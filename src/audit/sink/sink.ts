@@ -8,6 +8,7 @@ const MAX_BACKLOG_CHARS = 32 * 1024 * 1024;
 const FULL_PIPE_RETRY_MS = 5;
 const FAILURE_RETRY_MS = 250;
 const BACKLOG_FULL = new Error('The reader is too slow: 32 MiB of lines are waiting');
+const GIVEN_UP = new Error('The reader or the disk did not take them before the shutdown ended');
 const NOT_WRITTEN = Promise.resolve(false);
 
 /**
@@ -23,6 +24,7 @@ export class Sink implements LineSink {
   private filling: Batch | undefined;
   private writing: Batch | undefined;
   private wasHealthy = true;
+  private syncing = false;
 
   constructor(private readonly destination: Destination) {}
 
@@ -32,6 +34,10 @@ export class Sink implements LineSink {
 
   get isFailing(): boolean {
     return this.failure !== undefined;
+  }
+
+  get isSyncing(): boolean {
+    return this.syncing;
   }
 
   /** The sink takes lines all the same. It is for each writer to stop making them. Log lines do not count. */
@@ -67,6 +73,11 @@ export class Sink implements LineSink {
     if (!this.isFailing) await (this.filling ?? this.writing)?.written.promise;
   }
 
+  /** For the end of a shutdown: tells every writer that waits, and every later one, that its line is not written. */
+  giveUp(): void {
+    this.fail(GIVEN_UP);
+  }
+
   private openBatch(): Batch {
     if (!this.filling && !this.writing) setImmediate(() => this.writeNext());
     this.filling ??= new Batch();
@@ -95,15 +106,20 @@ export class Sink implements LineSink {
       return;
     }
     const synced = this.destination.sync();
+    this.syncing = synced !== undefined;
     if (synced)
-      synced.then(
-        () => this.finish(batch),
-        (error) => {
-          // After a failed sync the kernel may have thrown the pages away, so they are written again.
-          batch.linesWritten = 0;
-          this.retry(batch, bytes, 0, error);
-        },
-      );
+      synced
+        .finally(() => {
+          this.syncing = false;
+        })
+        .then(
+          () => this.finish(batch),
+          (error) => {
+            // After a failed sync the kernel may have thrown the pages away, so they are written again.
+            batch.linesWritten = 0;
+            this.retry(batch, bytes, 0, error);
+          },
+        );
     else this.finish(batch);
   }
 
@@ -118,14 +134,19 @@ export class Sink implements LineSink {
   }
 
   private retry(batch: Batch, bytes: Buffer, offset: number, error: unknown): void {
-    for (const waiting of this.filling ? [batch, this.filling] : [batch]) {
+    this.fail(error);
+    setTimeout(() => this.writeFrom(batch, bytes, offset), FAILURE_RETRY_MS).unref();
+  }
+
+  private fail(error: unknown): void {
+    for (const waiting of [this.writing, this.filling]) {
+      if (!waiting) continue;
       waiting.written.resolve(false);
       // Whoever joins or flushes the batch after the recovery must not get this answer.
       waiting.written = deferred();
     }
     this.failure = error;
     this.reportChange();
-    setTimeout(() => this.writeFrom(batch, bytes, offset), FAILURE_RETRY_MS).unref();
   }
 
   private reportChange(): void {
