@@ -25,14 +25,16 @@ test('the operator keeps a stdio server at one replica, unless its resource stop
   await expect.poll(() => api.conditionOf('MCPServer', 'pipe', 'Valid').message).toContain('must be 0 or 1');
   expect(replicas()).toBe(1);
   api.apply(server('pipe', { transport: 'stdio', replicas: 0 }));
-  await expect.poll(replicas).toBe(0);
+  const state = () => [replicas(), api.statusOf('MCPServer', 'pipe').phase];
+  await expect.poll(state).toEqual([0, 'Stopped']);
   api.apply(server('pipe', { transport: 'stdio' }));
-  await expect.poll(replicas).toBe(1);
+  await expect.poll(state).toEqual([1, 'Pending']);
+  await expect.poll(() => api.eventsOf('pipe').at(-1)?.reason).toBe('DeploymentNotReady');
 
   await api.caughtUp();
   const settled = api.changes().length;
   await api.caughtUp();
-  expect(api.changes()).toHaveLength(settled);
+  expect(api.changes().slice(settled)).toEqual([]);
 });
 
 test.runIf(canRunPods).each([
