@@ -1,7 +1,9 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+
+const INSTALL_LIMIT_MS = 300_000;
 
 /**
  * Installs packages that only one script needs, apart from the project's own, and returns their
@@ -9,10 +11,13 @@ import { fileURLToPath } from 'node:url';
  */
 export function sideInstall(name, dependencies) {
   const folder = fileURLToPath(new URL(`../../node_modules/.cache/${name}`, import.meta.url));
-  const stamp = join(folder, `installed-${Object.values(dependencies).join('-')}`);
-  if (!existsSync(stamp)) {
+  const manifest = JSON.stringify({ private: true, dependencies });
+  // The stamp is written last, so that an install which was interrupted is made again.
+  const stamp = join(folder, 'installed');
+  if (!existsSync(stamp) || readFileSync(stamp, 'utf8') !== manifest) {
+    rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder, { recursive: true });
-    writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, dependencies }));
+    writeFileSync(join(folder, 'package.json'), manifest);
     const flags = [
       '--prefix',
       folder,
@@ -25,8 +30,9 @@ export function sideInstall(name, dependencies) {
     execFileSync(process.execPath, [process.env.npm_execpath, 'install', ...flags], {
       cwd: folder,
       stdio: ['ignore', 2, 2],
+      timeout: INSTALL_LIMIT_MS,
     });
-    writeFileSync(stamp, '');
+    writeFileSync(stamp, manifest);
   }
   return join(folder, 'node_modules');
 }
@@ -40,7 +46,7 @@ export function node24() {
     execFileSync(process.execPath, ['installArchSpecificPackage.js'], {
       cwd: home,
       stdio: ['ignore', 2, 2],
-      timeout: 180_000,
+      timeout: INSTALL_LIMIT_MS,
     });
   }
   return node;
