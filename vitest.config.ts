@@ -8,8 +8,15 @@ export default defineConfig({
     maxWorkers: '200%',
     // Importing the SDKs anew for each file would take a tenth of the run.
     isolate: false,
-    // A developer's own proxy must not get the tests' traffic.
-    env: { HTTP_PROXY: '', HTTPS_PROXY: '', http_proxy: '', https_proxy: '' },
+    env: {
+      // A developer's own proxy must not get the tests' traffic.
+      HTTP_PROXY: '',
+      HTTPS_PROXY: '',
+      http_proxy: '',
+      https_proxy: '',
+      // Nothing can be written under a file, so only the tests that give a folder of their own cache any lists.
+      XDG_CACHE_HOME: import.meta.filename,
+    },
     // Most tests start real processes, which a busy machine can make slow.
     testTimeout: 60_000,
     hookTimeout: 60_000,

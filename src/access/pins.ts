@@ -14,13 +14,18 @@ const definition = z.custom<Named>((tool) => typeof objectOf(tool).name === 'str
 const pinFile = z.object({
   version: z.literal(FORMAT_VERSION),
   backends: z.record(z.string(), z.array(definition)),
+  listedInBothEras: z.array(z.string()).default([]),
 });
 
 /** The tool definitions that someone has reviewed. A tool has several if clients of different abilities get different ones. */
 export class Pins {
   private readonly digests: ReadonlyMap<string, ReadonlySet<string>>;
 
-  constructor(readonly byBackend: ReadonlyMap<string, readonly Named[]>) {
+  constructor(
+    readonly byBackend: ReadonlyMap<string, readonly Named[]>,
+    /** The backends whose tools were listed for clients of both eras. The first release listed them in one. */
+    readonly listedInBothEras: readonly string[] = [],
+  ) {
     this.digests = new Map(
       [...byBackend].map(([backend, tools]) => [backend, new Set(tools.map(definitionDigest))]),
     );
@@ -31,7 +36,7 @@ export class Pins {
     if (!existsSync(file)) throw new Error('does not exist. Write it with "vmcp pin"');
     const content = parseOrNothing(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
     const { data } = pinFile.safeParse(content);
-    if (data) return new Pins(new Map(Object.entries(data.backends)));
+    if (data) return new Pins(new Map(Object.entries(data.backends)), data.listedInBothEras);
     const isNewer = z.object({ version: z.number().gt(FORMAT_VERSION) }).safeParse(content).success;
     throw new Error(
       isNewer
@@ -44,6 +49,11 @@ export class Pins {
     return this.digests.get(backend)?.has(definitionDigest(tool)) ?? false;
   }
 
+  /** Such a backend has to be connected to as it was then, or it might show definitions that nobody has pinned. */
+  areOlder(backend: string): boolean {
+    return this.byBackend.has(backend) && !this.listedInBothEras.includes(backend);
+  }
+
   /** Sorted throughout, so that a diff shows only what has changed. */
   write(file: string): void {
     const sortKey = (tool: Named): string => `${tool.name} ${definitionDigest(tool)}`;
@@ -52,7 +62,11 @@ export class Pins {
     const backends = withSortedKeys(
       Object.fromEntries([...this.byBackend].map(([name, tools]) => [name, sorted(tools)])),
     );
-    replaceFile(file, `${withVisibleText(indentedJson({ version: FORMAT_VERSION, backends }))}\n`);
+    const listedInBothEras = this.listedInBothEras.length > 0 ? this.listedInBothEras.toSorted() : undefined;
+    replaceFile(
+      file,
+      `${withVisibleText(indentedJson({ version: FORMAT_VERSION, backends, listedInBothEras }))}\n`,
+    );
   }
 }
 

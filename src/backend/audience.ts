@@ -39,6 +39,7 @@ export class Abandoned extends Failure {
 export class Audience {
   readonly calls = new InFlight<ActiveCall>();
   readonly sessions = new Map<Session, Caller>();
+  private readonly watches = new Map<Session, () => void>();
   private readonly elicitations = new Map<unknown, Session>();
   private readonly questions = new Set<Promise<unknown>>();
   private readonly abandoned = new Map<Abandoned, Caller>();
@@ -69,7 +70,16 @@ export class Audience {
     const { session } = caller;
     if (!session || this.sessions.has(session)) return;
     this.sessions.set(session, { ...caller, capabilities });
-    session.ended.onCancel(() => this.sessions.delete(session));
+    const stopWatching = session.ended.onCancel(() => {
+      this.sessions.delete(session);
+      this.watches.delete(session);
+    });
+    if (!session.ended.reason) this.watches.set(session, stopWatching);
+  }
+
+  /** For a link that has closed, which the sessions that used it must not keep in memory. */
+  dismiss(): void {
+    for (const stopWatching of this.watches.values()) stopWatching();
   }
 
   notify(method: string, params: JsonObject, origin: ActiveCall | undefined): void {

@@ -1,4 +1,5 @@
 import type { BackendConfig, HttpBackendConfig, StdioBackendConfig } from '../config/backends.js';
+import { GATEWAY_ITSELF } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
 import type { Capabilities } from '../core/capabilities.js';
 import { withDeadline } from '../core/deadline.js';
@@ -21,6 +22,7 @@ import { ProcessHandshake } from './eras/process-handshake.js';
 import { EraRefused, EraSupport } from './eras/support.js';
 import { HttpRefusal, isAboutCredentials, unavailable } from './failures.js';
 import { Rpc } from './rpc.js';
+import { preferredEra } from './scope.js';
 
 interface Attempt {
   readonly introduction: Introduction;
@@ -34,7 +36,7 @@ interface Attempt {
 export class Connector {
   readonly eras: EraSupport;
   private http: HttpClient | undefined;
-  private readonly processHandshake = new ProcessHandshake('legacy');
+  private readonly processHandshake: ProcessHandshake;
 
   constructor(
     private readonly config: BackendConfig,
@@ -42,6 +44,7 @@ export class Connector {
     erasChanged: () => void,
   ) {
     this.eras = new EraSupport(erasChanged);
+    this.processHandshake = new ProcessHandshake(preferredEra(config, GATEWAY_ITSELF));
   }
 
   connect(

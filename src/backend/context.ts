@@ -7,6 +7,7 @@ import type { Pipe } from '../core/pipe.js';
 import type { Implementation } from '../core/protocol.js';
 import type { Relay } from '../core/relay.js';
 import type { Secrets } from '../core/secrets.js';
+import type { CacheFolder } from './cache-folder.js';
 import type { Processes } from './processes.js';
 
 /** The tools that a backend has just listed on one link. */
@@ -24,6 +25,7 @@ export interface BackendContext {
   readonly log: Logger;
   readonly relay: Relay;
   readonly processes: Processes;
+  readonly cacheFolder: CacheFolder;
   readonly secrets: Secrets;
   readonly meter: Meter | undefined;
   attach(target: AttachTarget): Pipe;

@@ -47,9 +47,12 @@ export class HealthRecord {
 
   private update(health: Health, consecutiveFailures: number, lastError: HealthStatus['lastError']): void {
     const wasAvailable = this.isAvailable;
+    const wasUnknown = this.status.health === 'unknown';
     const checkedAt = new Date();
     const changedAt = health === this.status.health ? this.status.changedAt : checkedAt;
     this.status = { health, consecutiveFailures, lastError, checkedAt, changedAt };
+    // Lists from the cache are shown while the health is unknown.
+    if (wasUnknown && health !== 'unknown' && !this.isAvailable) this.availabilityChanged();
     if (this.isAvailable === wasAvailable) return;
     if (wasAvailable) this.log.warn('backend is down; its items are no longer listed');
     else this.log.info('backend is ready');

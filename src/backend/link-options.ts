@@ -8,6 +8,7 @@ import type { SessionShare } from './session-share.js';
 export interface LinkEvents {
   listingChanged(): void;
   connected(): void;
+  connectFailed(): void;
   /** Something went wrong that a health check should look into. */
   trouble(): void;
 }
@@ -15,6 +16,10 @@ export interface LinkEvents {
 export interface LinkOptions {
   readonly config: BackendConfig;
   readonly scope: Scope;
+  /** The key of the user whose request opened it, or '' if the gateway opened it for itself. */
+  readonly openedBy: string;
+  /** Whether health checks use it. */
+  isPrimary(): boolean;
   /** More than one user may have calls on it. */
   readonly isShared: boolean;
   /** The one session that the link belongs to, if it belongs to one. */

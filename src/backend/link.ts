@@ -9,6 +9,7 @@ import { Audience } from './audience.js';
 import type { ActiveCall, Connection } from './connection.js';
 import type { BackendContext } from './context.js';
 import { EraRefused } from './eras/support.js';
+import type { Evictable } from './eviction.js';
 import { isAboutCredentials, Undelivered, unavailable } from './failures.js';
 import { inboundOf } from './inbound.js';
 import type { LinkOptions } from './link-options.js';
@@ -20,7 +21,7 @@ import { Silence } from './silence.js';
 import { type Subscriber, Subscribers } from './subscribers.js';
 
 /** The connection to a backend for one scope. It opens on first use, and again after a loss. */
-export class Link implements SharedLink {
+export class Link implements SharedLink, Evictable {
   readonly key: string;
   readonly audience: Audience;
   readonly listing: ListingKeeper;
@@ -29,6 +30,7 @@ export class Link implements SharedLink {
   usedAt = performance.now();
   /** When the backend last said that its lists have changed. */
   announcedAt = Number.NEGATIVE_INFINITY;
+  hasHadCalls = false;
   connection: Connection | undefined;
   private connecting: Promise<Connection> | undefined;
   private readonly silence: Silence;
@@ -59,17 +61,29 @@ export class Link implements SharedLink {
   }
 
   get isBusy(): boolean {
-    return this.hasCalls || !this.subscribers.isEmpty;
+    return (
+      this.hasCalls || !this.subscribers.isEmpty || this.connecting !== undefined || this.listing.isFetching
+    );
+  }
+
+  get isSpare(): boolean {
+    if (this.isBusy) return false;
+    return this.isOnDemand || (!this.options.isPrimary() && this.audience.sessions.size === 0);
+  }
+
+  get openedBy(): string {
+    return this.options.openedBy;
   }
 
   /** Whether a health check has something to mend or to look into. */
   get needsCheck(): boolean {
-    if (!this.connection) return this.isDiscovery || !this.subscribers.isEmpty;
+    if (!this.connection) return this.isKeptOpen || !this.subscribers.isEmpty;
     return this.silence.hasBegun || this.needsListing(this.connection);
   }
 
   async call(active: ActiveCall): Promise<JsonObject> {
     const { call, deadline } = active;
+    this.hasHadCalls = true;
     const leave = this.audience.enter(active);
     const onProgress = (params: JsonObject): void => {
       this.silence.end();
@@ -170,7 +184,24 @@ export class Link implements SharedLink {
 
   async close(reason = unavailable(this.options.config.name, 'the connection was closed')): Promise<void> {
     this.stopping.cancel(reason);
+    this.audience.dismiss();
     await this.connection?.close(this.options.share?.outlivesLink);
+  }
+
+  evict(): void {
+    const why =
+      'its connection was closed to make room for another, at limits.maxProcesses or limits.maxConnectionsPerBackend';
+    if (!this.isSpare) this.context.log.warn('backend connection closed to make room for another user');
+    void this.close(unavailable(this.options.config.name, why));
+  }
+
+  private get isOnDemand(): boolean {
+    return this.options.config.start === 'onDemand';
+  }
+
+  /** Whether it is opened again after a loss, without waiting for a call. */
+  private get isKeptOpen(): boolean {
+    return this.isDiscovery && !this.isOnDemand;
   }
 
   /** A second guard behind the pool's choice. It goes by the era that this connection has really negotiated. */
@@ -227,7 +258,7 @@ export class Link implements SharedLink {
     } catch (error) {
       const isRefused = error instanceof EraRefused;
       const needsCheck = isRefused ? !this.subscribers.isEmpty : !isAboutCredentials(error);
-      if (needsCheck && !this.stopping.reason) events.trouble();
+      if (needsCheck && !this.stopping.reason) events.connectFailed();
       // The era is part of the scope, so the other era takes another link.
       if (isRefused) void this.close(error);
       throw error;
@@ -259,7 +290,7 @@ export class Link implements SharedLink {
     this.options.share?.lost(connection);
     if (this.stopping.reason) return;
     this.context.log.warn('backend connection lost', { error: connection.closed.reason?.message });
-    if (!this.isDiscovery) this.listing.clear();
+    if (!this.isKeptOpen) this.listing.clear();
     this.options.events.trouble();
   }
 

@@ -9,9 +9,10 @@ export class ListingKeeper {
   current: Listing | undefined;
   /** A refresh was asked for and has not succeeded yet. */
   isStale = false;
-  private latest: Promise<void> = Promise.resolve();
+  private latest: Promise<Listing> | undefined;
+  private fetches = 0;
   /** A fetch that has not begun, which any number of refreshes can share. */
-  private queued: Promise<void> | undefined;
+  private queued: Promise<Listing> | undefined;
   private fetchedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
@@ -19,20 +20,30 @@ export class ListingKeeper {
     private readonly changed: () => void,
   ) {}
 
+  get isFetching(): boolean {
+    return this.fetches > 0;
+  }
+
+  /** The current listing, or else the one that is on its way, or else a new one. */
+  async load(): Promise<Listing> {
+    return this.current ?? (this.isFetching && this.latest ? this.latest : this.refresh());
+  }
+
   /** Resolves once the listing is at least as new as this call. */
-  refresh(): Promise<void> {
+  refresh(): Promise<Listing> {
     this.isStale = true;
     if (!this.queued) {
-      const fetchNext = (): Promise<void> => this.fetchNext();
-      this.queued = this.latest.then(fetchNext, fetchNext);
+      const fetchNext = (): Promise<Listing> => this.fetchNext();
+      this.fetches++;
+      this.queued = Promise.resolve(this.latest).then(fetchNext, fetchNext);
       this.latest = this.queued;
     }
     return this.queued;
   }
 
   /** Resolves when every refresh asked for so far has ended. */
-  settled(): Promise<void> {
-    return this.latest;
+  async settled(): Promise<void> {
+    await this.latest;
   }
 
   clear(): void {
@@ -40,14 +51,17 @@ export class ListingKeeper {
     this.replace(undefined);
   }
 
-  private async fetchNext(): Promise<void> {
+  private async fetchNext(): Promise<Listing> {
     const gap = this.fetchedAt + MIN_GAP_MS - performance.now();
     if (gap > 0) await sleep(gap);
     this.queued = undefined;
     try {
-      this.replace(await this.fetch());
+      const listing = await this.fetch();
+      this.replace(listing);
       this.isStale = this.queued !== undefined;
+      return listing;
     } finally {
+      this.fetches--;
       this.fetchedAt = performance.now();
     }
   }

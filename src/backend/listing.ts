@@ -3,7 +3,7 @@ import { digest } from '../core/digest.js';
 import { isPeerError } from '../core/failure.js';
 import { arrayOf, isObject, type JsonObject } from '../core/json.js';
 import { ErrorCode } from '../core/jsonrpc.js';
-import type { Listing, Named } from '../core/listing.js';
+import type { Listing, ListingContents, Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
 import type { Connection } from './connection.js';
 import { checkTool } from './tool-check.js';
@@ -88,13 +88,16 @@ export async function fetchListing(
     readAll(RESOURCES),
     readAll(TEMPLATES),
   ]);
-  const contents = { tools, prompts, resources, resourceTemplates, capabilities, instructions };
   return {
-    ...contents,
-    digest: digest(JSON.stringify(contents)),
+    ...toListing({ tools, prompts, resources, resourceTemplates, capabilities, instructions }),
     freshUntil: Number.isFinite(freshUntil) ? freshUntil : 0,
     isPublic,
   };
+}
+
+/** A listing without cache hints. */
+export function toListing(contents: ListingContents): Listing {
+  return { ...contents, digest: digest(JSON.stringify(contents)), freshUntil: 0, isPublic: false };
 }
 
 /** A backend whose prompts or resources cannot be listed still has its tools. */

@@ -1,12 +1,14 @@
 import type { BackendConfig } from '../config/backends.js';
 import { type Caller, GATEWAY_ITSELF, type Sender } from '../core/call.js';
 import { digest } from '../core/digest.js';
-import { type Failure, overLimit } from '../core/failure.js';
+import { overLimit } from '../core/failure.js';
 import type { Era } from '../core/protocol.js';
 import { passedSecrets } from '../core/secrets.js';
 import { hasExpired } from '../core/user.js';
 import type { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
+import { otherEra } from './eras/support.js';
+import { type Evictable, linkToEvict } from './eviction.js';
 import { unavailable } from './failures.js';
 import { Link } from './link.js';
 import type { LinkEvents } from './link-options.js';
@@ -83,7 +85,7 @@ export class Pool {
 
   /** Closes a link that nobody needs, so that its caller's next request begins afresh. */
   discard(link: Link): void {
-    if (this.isSpare(link)) void link.close();
+    if (link.isSpare) void link.close();
   }
 
   /** A link outlasts the token that opened it, and needs a valid one to list and to reconnect. */
@@ -96,12 +98,12 @@ export class Pool {
 
   /** Closes the links that nobody has used for the idle time. `connected` stand for the clients that are here. */
   sweep(connected: readonly Caller[]): void {
-    for (const caller of connected) {
+    for (const caller of this.config.start === 'onDemand' ? [] : connected) {
       const discovery = this.findDiscovery(caller);
       if (discovery) discovery.usedAt = performance.now();
     }
     const idleSince = performance.now() - this.context.idleTimeout;
-    for (const link of this.all) if (this.isSpare(link) && link.usedAt < idleSince) void link.close();
+    for (const link of this.all) if (link.isSpare && link.usedAt < idleSince) void link.close();
   }
 
   async close(): Promise<void> {
@@ -109,7 +111,7 @@ export class Pool {
     await Promise.all(this.all.map((link) => link.close()));
   }
 
-  private discoveryScopeFor(caller: Caller): Scope {
+  discoveryScopeFor(caller: Caller): Scope {
     return discoveryScope(this.config, caller, this.eraFor(caller));
   }
 
@@ -138,33 +140,26 @@ export class Pool {
     return `backend:${digest(JSON.stringify([config.name, config.url, scope]), 16)}`;
   }
 
-  private isSpare(link: Link): boolean {
-    return link !== this.primary && !link.isBusy && link.audience.sessions.size === 0;
+  /** The key of the link whose listing callers in this scope were shown before it had its own. */
+  private predecessorOf(scope: Scope): string {
+    if (scope.owner.kind !== 'gateway') return scopeKey({ ...scope, owner: { kind: 'gateway' } });
+    const { era } = scope;
+    const isOnlyEra = era && this.connector.eras.choose(otherEra(era)) === era;
+    return scopeKey(isOnlyEra ? { ...scope, era: otherEra(era) } : scope);
   }
 
   private addWithinLimits(scope: Scope, caller: Caller): Link {
-    if (this.limitReached()) {
-      const [longestUnused] = this.all
-        .filter((link) => this.isSpare(link))
-        .sort((a, b) => a.usedAt - b.usedAt);
-      void longestUnused?.close();
+    const { config, context } = this;
+    const { maxConnectionsPerBackend: maxLinks, maxProcesses } = context.settings().limits;
+    const makeRoom = (links: readonly Evictable[]): void => linkToEvict(links, caller.user.key)?.evict();
+    if (this.links.size >= maxLinks) makeRoom(this.all);
+    if (this.links.size >= maxLinks)
+      throw overLimit(`connections to backend "${config.name}"`, 'maxConnectionsPerBackend', maxLinks);
+    if (config.transport === 'stdio' && context.processes.isFull) {
+      makeRoom(context.processes.holders);
+      if (context.processes.isFull) throw overLimit('backend processes', 'maxProcesses', maxProcesses);
     }
-    const refusal = this.limitReached();
-    if (refusal) throw refusal;
     return this.add(scope, caller);
-  }
-
-  private limitReached(): Failure | undefined {
-    const { maxConnectionsPerBackend, maxProcesses } = this.context.settings().limits;
-    if (this.links.size >= maxConnectionsPerBackend) {
-      return overLimit(
-        `connections to backend "${this.config.name}"`,
-        'maxConnectionsPerBackend',
-        maxConnectionsPerBackend,
-      );
-    }
-    const isFull = this.config.transport === 'stdio' && this.context.processes.isFull;
-    return isFull ? overLimit('backend processes', 'maxProcesses', maxProcesses) : undefined;
   }
 
   private add(scope: Scope, caller: Caller): Link {
@@ -174,14 +169,21 @@ export class Pool {
     const field = session?.shared && this.sharedFieldOf(scope);
     const listingChanged = (): void => {
       const tools = link.listing.current?.tools;
-      const startsAs = scopeKey({ ...scope, owner: { kind: 'gateway' } });
-      if (tools) context.toolsListed({ backend: config.name, link: link.key, startsAs, tools });
+      if (tools)
+        context.toolsListed({
+          backend: config.name,
+          link: link.key,
+          startsAs: this.predecessorOf(scope),
+          tools,
+        });
       events.listingChanged(link);
     };
     const link: Link = new Link(
       {
         config,
         scope,
+        openedBy: caller.user.key,
+        isPrimary: () => link === this.primary,
         // With authentication, a discovery link that carries calls carries every user's.
         isShared:
           config.sessions === 'shared' ||
@@ -195,13 +197,14 @@ export class Pool {
       { ...context, log: context.log.masking(passedSecrets(caller.passed)) },
     );
     this.links.set(link.key, link);
-    const release = config.transport === 'stdio' ? context.processes.reserve() : undefined;
+    const release = config.transport === 'stdio' ? context.processes.reserve(link) : undefined;
+    const leaveSession = session?.ended.onCancel(() => void link.close());
     link.stopping.onCancel(() => {
+      leaveSession?.();
       this.links.delete(link.key);
       release?.();
       link.listing.clear();
     });
-    session?.ended.onCancel(() => void link.close());
     return link;
   }
 }

@@ -6,6 +6,7 @@ import type { StdioBackendConfig } from '../config/backends.js';
 import type { Limits } from '../config/schema.js';
 import { pollWhile, waitAtMost } from '../core/wait.js';
 import { childEnvironment } from './child-environment.js';
+import type { Evictable } from './eviction.js';
 
 const GRACE_AFTER_EOF_MS = 500;
 const GRACE_AFTER_SIGTERM_MS = 2000;
@@ -20,7 +21,7 @@ type Child = ChildProcessWithoutNullStreams;
 export class Processes {
   private readonly running = new Map<Child, Promise<void> | undefined>();
   private readonly starts: BulkheadPolicy;
-  private reserved = 0;
+  private readonly reservations = new Set<Evictable>();
 
   constructor(
     private readonly limits: Limits,
@@ -35,13 +36,18 @@ export class Processes {
   }
 
   get isFull(): boolean {
-    return this.reserved >= this.limits.maxProcesses;
+    return this.reservations.size >= this.limits.maxProcesses;
+  }
+
+  /** The links of all backends that count against the limit. */
+  get holders(): Evictable[] {
+    return [...this.reservations];
   }
 
   /** Counts one process against the limit, until the returned function is called. */
-  reserve(): () => void {
-    this.reserved++;
-    return () => this.reserved--;
+  reserve(holder: Evictable): () => void {
+    this.reservations.add(holder);
+    return () => this.reservations.delete(holder);
   }
 
   /** Runs `start` when few enough others are starting. */

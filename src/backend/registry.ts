@@ -59,11 +59,11 @@ export class Registry {
   }
 
   async warm(caller: Caller): Promise<void> {
-    await Promise.all(this.all.map((backend) => backend.warm(caller)));
+    await Promise.all(this.all.map((backend) => backend.discovery.warm(caller, { acceptsCached: true })));
   }
 
   offersFor(caller: Caller): Offer[] {
-    return this.all.flatMap((backend) => backend.offerFor(caller) ?? []);
+    return this.all.flatMap((backend) => backend.discovery.offerFor(caller) ?? []);
   }
 
   /** Keeps the listings for this caller current until `ended`, however quiet the client is. */

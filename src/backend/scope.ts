@@ -27,9 +27,13 @@ const GATEWAY: Owner = { kind: 'gateway' };
 /** Declared on a connection that serves clients of every kind. A question that one of them cannot answer is refused. */
 const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, url: {} } });
 
-/** The era in which to speak to a URL that has both: the caller's. The gateway's own requests need no session. */
+/** The era in which to speak to a backend that has both: the caller's at a URL, and a session for a process. */
 export function preferredEra(config: BackendConfig, { revision }: Caller): Era {
-  if (config.transport === 'stdio' || config.transport === 'sse' || config.preferSessions) return 'legacy';
+  if (config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)) return 'legacy';
+  // A server may define its tools differently in each era, and older pins cover only this one.
+  if (config.hasOlderPins) return 'modern';
+  if (config.transport === 'stdio') return 'legacy';
+  // The gateway's own requests have no revision, and need no session.
   return revision === undefined ? 'modern' : eraOf(revision);
 }
 
@@ -71,5 +75,10 @@ export function visibleCapabilities(config: BackendConfig, { capabilities }: Cal
 }
 
 function declaredCapabilities(config: BackendConfig, caller: Caller): Capabilities {
-  return config.sessions === 'shared' ? ANY_CLIENT : visibleCapabilities(config, caller);
+  if (config.sessions === 'shared') return ANY_CLIENT;
+  const own = visibleCapabilities(config, caller);
+  if (config.transport !== 'stdio' || config.sessions === 'perClient' || own.hasRoots) return own;
+  // A user has one process, whatever their clients declare. Older pins cover only what `vmcp pin` declared then.
+  if (!config.hasOlderPins) return ANY_CLIENT;
+  return config.forwardRoots ? own : Capabilities.all.withoutRoots;
 }

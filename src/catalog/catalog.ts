@@ -28,6 +28,8 @@ export interface Catalog extends Lists {
   readonly stepRoutes: ReadonlyMap<string, Route>;
   readonly resourceIndex: ResourceIndex;
   readonly conflicts: readonly Conflict[];
+  /** The backends whose items come from saved lists. */
+  readonly cachedBackends: ReadonlySet<string>;
 }
 
 /** `offers` are in config order. */
@@ -84,6 +86,7 @@ export function buildCatalog(
     ),
     resourceIndex,
     conflicts: [...tools.conflicts, ...prompts.conflicts],
+    cachedBackends: new Set(offers.filter(({ isCached }) => isCached).map(({ backend }) => backend)),
   };
 }
 

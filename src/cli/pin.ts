@@ -1,13 +1,17 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { LATEST_PROTOCOL_VERSION } from '@modelcontextprotocol/sdk/types.js';
 import { Pins } from '../access/pins.js';
+import { tellsCallersApart } from '../backend/credentials/credentials.js';
+import { isAboutCredentials } from '../backend/failures.js';
+import type { BackendConfig } from '../config/backends.js';
 import type { Config } from '../config/schema.js';
 import { GATEWAY_ITSELF } from '../core/call.js';
 import { Capabilities } from '../core/capabilities.js';
 import { messageOf } from '../core/failure.js';
 import { definitionDigest, type Named } from '../core/listing.js';
 import { printable } from '../core/printable.js';
-import { APPS_EXTENSION } from '../core/protocol.js';
+import { MODERN_REVISION } from '../core/protocol.js';
 import { NO_RECORDER } from '../core/recorder.js';
 import { Secrets } from '../core/secrets.js';
 import { Gateway } from '../gateway/gateway.js';
@@ -17,16 +21,10 @@ import { isThisGateway } from './self-reference.js';
 import { type ConfigChoice, setupLoader } from './setup.js';
 
 const DEFAULT_FILE = 'vmcp.pins.json';
-/** Some servers offer other tools to clients that can do more. */
-const CAPABILITY_SETS = [
-  Capabilities.none,
-  Capabilities.from({
-    sampling: { tools: {} },
-    elicitation: { form: {}, url: {} },
-    roots: { listChanged: true },
-    extensions: { [APPS_EXTENSION]: { mimeTypes: ['text/html;profile=mcp-app'] } },
-  }),
-];
+/** Some servers offer other tools to clients that can do more, or to clients of the other era. */
+const CLIENT_KINDS = [MODERN_REVISION, LATEST_PROTOCOL_VERSION].flatMap((revision) =>
+  [Capabilities.none, Capabilities.all].map((capabilities) => ({ revision, capabilities })),
+);
 
 /** A backend's tools, or why it has none to show. */
 type Found = ReadonlyMap<string, readonly Named[] | string>;
@@ -38,8 +36,11 @@ export async function pin(choice: ConfigChoice): Promise<void> {
   const file = config.pinFile ?? join(dirname(configFile), DEFAULT_FILE);
   const earlier = readEarlier(file);
   const pinned = new Map<string, readonly Named[]>();
+  const listedInBothEras: string[] = [];
   for (const [backend, tools] of await listTools(config, configFile, secrets)) {
-    const before = earlier.get(backend) ?? [];
+    const before = earlier.byBackend.get(backend) ?? [];
+    if (typeof tools !== 'string' || earlier.listedInBothEras.includes(backend))
+      listedInBothEras.push(backend);
     pinned.set(backend, typeof tools === 'string' ? before : tools);
     if (typeof tools === 'string') {
       console.error(printable(`${backend}: not reached, so its pins stay as they were. ${tools}`));
@@ -48,7 +49,7 @@ export async function pin(choice: ConfigChoice): Promise<void> {
       console.log(printable(`${backend}: ${summary(before, tools)}`));
     }
   }
-  new Pins(pinned).write(file);
+  new Pins(pinned, listedInBothEras).write(file);
   console.log(
     printable(
       `Wrote ${file}. Review it${config.pinFile ? '' : `, then add "pinFile: ${DEFAULT_FILE}" to the config`}`,
@@ -56,9 +57,9 @@ export async function pin(choice: ConfigChoice): Promise<void> {
   );
 }
 
-function readEarlier(file: string): Pins['byBackend'] {
+function readEarlier(file: string): Pins {
   try {
-    return existsSync(file) ? Pins.read(file).byBackend : new Map();
+    return existsSync(file) ? Pins.read(file) : new Pins(new Map());
   } catch (error) {
     throw new Error(`${file} ${messageOf(error)}`);
   }
@@ -85,35 +86,28 @@ async function listTools(
   const backends = config.backends.filter(
     (backend) => !isThisGateway(backend, { configFile, host: '', port: undefined }),
   );
-  gateway.apply({
-    ...config,
-    backends,
-    operational: { ...operational, coldStartWait: operational.timeouts.startup },
-  });
+  gateway.apply({ ...config, backends });
 
   // A backend under token exchange may list only for a user.
   const token = process.env.VMCP_TOKEN?.trim();
   const user = token ? { ...GATEWAY_ITSELF.user, key: 'VMCP_TOKEN', token } : GATEWAY_ITSELF.user;
-  const offers = (
-    await Promise.all(
-      CAPABILITY_SETS.map((capabilities) => gateway.offersFor({ ...GATEWAY_ITSELF, user, capabilities })),
-    )
-  ).flat();
-  const found = gateway.backends.map(({ name, lastError }): [string, Named[] | string] => {
-    const own = offers.filter(({ backend, available }) => backend === name && available);
-    const tools = new Map(
-      own.flatMap(({ listing }) => listing.tools.map((tool) => [definitionDigest(tool), tool])),
-    );
-    // A connection that could not list is given another's listing. Pinning that would drop reviewed tools.
-    const isShared = backends.some((backend) => backend.name === name && backend.sessions === 'shared');
-    const listings = new Set(own.map(({ listing }) => listing));
-    if (listings.size >= (isShared ? 1 : CAPABILITY_SETS.length)) return [name, [...tools.values()]];
-    const why =
-      own.length > 0
-        ? 'It does not list for a client with sampling, elicitation and roots'
-        : "It lists only for a user. Put a user's access token in VMCP_TOKEN";
-    return [name, lastError ? secrets.mask(lastError.message) : why];
-  });
+  const listAll = async (backend: BackendConfig): Promise<[string, Named[] | string]> => {
+    const tools = new Map<string, Named>();
+    try {
+      for (const kind of CLIENT_KINDS) {
+        const listing = await gateway.liveListing(backend.name, { ...GATEWAY_ITSELF, user, ...kind });
+        for (const tool of listing.tools) tools.set(definitionDigest(tool), tool);
+      }
+      return [backend.name, [...tools.values()]];
+    } catch (error) {
+      const needsUser = !token && isAboutCredentials(error) && tellsCallersApart(backend, config);
+      const why = needsUser
+        ? "It lists only for a user. Put a user's access token in VMCP_TOKEN"
+        : messageOf(error);
+      return [backend.name, secrets.mask(why)];
+    }
+  };
+  const found = await Promise.all(backends.map(listAll));
   await gateway.stopBackends();
   return new Map(found);
 }

@@ -11,6 +11,7 @@ import type { Problem } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';
 
 const SESSION_POLICIES = ['perClient', 'perUser', 'shared'] as const;
+const START_POLICIES = ['always', 'onDemand'] as const;
 const RESERVED_HEADER =
   /^(connection|content-length|transfer-encoding|keep-alive|upgrade|expect|mcp-session-id)$/i;
 
@@ -18,6 +19,10 @@ interface CommonConfig {
   readonly name: string;
   readonly sessions: (typeof SESSION_POLICIES)[number];
   readonly forwardRoots: boolean;
+  /** Only a command has this. */
+  readonly start?: (typeof START_POLICIES)[number];
+  /** No key sets this. The pin file has the backend's tools from a `vmcp pin` that listed them in one era only. */
+  readonly hasOlderPins?: boolean;
 }
 
 export interface StdioBackendConfig extends CommonConfig {
@@ -94,6 +99,7 @@ export const backendEntry = section({
   env: z.record(z.string(), text).default({}),
   envFile: optionalText,
   cwd: optionalText,
+  start: oneOf(START_POLICIES).optional(),
   sessions: oneOf(SESSION_POLICIES).optional(),
   forwardRoots: z.boolean().optional(),
   type: z.enum(['', 'entry'], 'can only be "entry". For stdio or HTTP, use the key "transport"').optional(),
@@ -143,6 +149,7 @@ export function resolveBackend(entry: BackendEntry, folder: string): BackendConf
     args: entry.args,
     env: mapValues({ ...fromFile, ...entry.env }, String),
     cwd: resolvePath(folder, entry.cwd ?? '.'),
+    start: entry.start,
     sessions: sessions ?? 'perUser',
     forwardRoots: forwardRoots ?? false,
   };

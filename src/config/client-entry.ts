@@ -7,7 +7,7 @@ import { booleanOf } from './spelling.js';
 import { mapExpandable } from './variables.js';
 
 export const URL_KEYS = ['url', 'serverUrl', 'httpUrl'];
-const STDIO_KEYS = ['command', 'args', 'env', 'envFile', 'cwd'];
+const STDIO_KEYS = ['command', 'args', 'env', 'envFile', 'cwd', 'start'];
 const HTTP_KEYS = ['command', 'headers', 'headersEnv', 'caBundlePath', 'caBundle', 'preferSessions'];
 const COMMON_KEYS = ['disabled', 'sessions', 'forwardRoots'];
 

@@ -70,7 +70,7 @@ function backendErrors(entry: JsonObject, at: Path, fromKubernetes: boolean): Pr
     return problems;
   }
   if (!url) return [{ path: at, message: 'needs a "command" to run or a "url" to connect to' }];
-  const problems = misplaced(['args', 'env', 'envFile', 'cwd'], 'command');
+  const problems = misplaced(['args', 'env', 'envFile', 'cwd', 'start'], 'command');
   if (transport === 'stdio') problems.push(problem('transport', 'must be streamable-http or sse with a url'));
   if (!isHttpUrl(String(url))) {
     problems.push(problem('url', 'must be a full URL that starts with http:// or https://'));

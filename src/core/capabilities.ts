@@ -4,6 +4,13 @@ import { APPS_EXTENSION } from './protocol.js';
 /** What a client can do, cut down to what the gateway relays and written in one canonical order. */
 export class Capabilities {
   static readonly none = new Capabilities({});
+  /** Everything that the gateway can relay. */
+  static readonly all = Capabilities.from({
+    sampling: { tools: {} },
+    elicitation: { form: {}, url: {} },
+    roots: { listChanged: true },
+    extensions: { [APPS_EXTENSION]: { mimeTypes: ['text/html;profile=mcp-app'] } },
+  });
 
   /** Equal for equal sets, so connections and listings can be keyed by it. */
   readonly key: string;

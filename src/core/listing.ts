@@ -7,13 +7,16 @@ export type Resource = JsonObject & { readonly uri: string };
 export type ResourceTemplate = JsonObject & { readonly uriTemplate: string };
 
 /** Everything that one backend offers, exactly as it gave it. */
-export interface Listing {
+export interface ListingContents {
   readonly tools: readonly Named[];
   readonly prompts: readonly Named[];
   readonly resources: readonly Resource[];
   readonly resourceTemplates: readonly ResourceTemplate[];
   readonly capabilities: JsonObject;
   readonly instructions: string | undefined;
+}
+
+export interface Listing extends ListingContents {
   /** Equal for listings with equal contents. */
   readonly digest: string;
   /** The backend's cache hints: until when (by `Date.now()`, 0 for no hint), and whether for any caller. */
@@ -26,6 +29,8 @@ export interface Offer {
   readonly backend: string;
   readonly listing: Listing;
   readonly available: boolean;
+  /** The listing is a saved one. It may be shown, but a call has to be judged on the live one. */
+  readonly isCached?: boolean;
 }
 
 const digests = new WeakMap<Named, string>();

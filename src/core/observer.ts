@@ -9,7 +9,7 @@ export interface Observer {
   /** Around a whole call. */
   readonly incoming: Layer;
   /** Around each request to a backend. */
-  outgoing(addressOf: (backend: string) => BackendAddress | undefined): Layer<RoutedCall>;
+  outgoing(addressOf: (call: RoutedCall) => BackendAddress | undefined): Layer<RoutedCall>;
   /** Gives the body of `/metrics`, if that is served. */
   readonly scrape: (() => Promise<string>) | undefined;
 }

@@ -20,6 +20,8 @@ export interface BackendStatus {
   readonly transport: string;
   readonly authType: string;
   readonly revision: string | undefined;
+  /** It starts on demand, and no process of it is running. */
+  readonly isIdle: boolean;
   readonly health: Health;
   readonly consecutiveFailures: number;
   readonly lastError: { readonly category: ErrorCategory; readonly message: string } | undefined;

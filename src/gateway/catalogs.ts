@@ -94,7 +94,12 @@ export class Catalogs {
     this.builtWith = aggregation;
 
     const key = JSON.stringify(
-      offers.map(({ backend, listing, available }) => [backend, listing.digest, available]),
+      offers.map(({ backend, listing, available, isCached }) => [
+        backend,
+        listing.digest,
+        available,
+        isCached,
+      ]),
     );
     const known = this.built.get(key);
     if (known) return known;

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Rulebook } from '../access/rulebook.js';
+import { CacheFolder } from '../backend/cache-folder.js';
 import type { BackendContext } from '../backend/context.js';
 import { Processes } from '../backend/processes.js';
 import { Registry } from '../backend/registry.js';
 import type { Config, Settings } from '../config/schema.js';
 import type { Caller } from '../core/call.js';
-import type { Offer } from '../core/listing.js';
+import type { Listing } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
 import type { Observer } from '../core/observer.js';
 import type { Recorder } from '../core/recorder.js';
@@ -60,6 +61,7 @@ export class Gateway {
       log,
       relay,
       processes: this.processes,
+      cacheFolder: new CacheFolder(log),
       secrets,
       toolsListed,
       meter: observer?.meter,
@@ -102,17 +104,20 @@ export class Gateway {
     return this.processes.count;
   }
 
-  /** What the backends offer a caller, before any rule of the config applies. */
-  async offersFor(caller: Caller): Promise<Offer[]> {
-    await this.registry.warm(caller);
-    return this.registry.offersFor(caller);
+  /** What the running backend offers a caller, before any rule of the config applies. */
+  liveListing(backend: string, caller: Caller): Promise<Listing> {
+    return this.registry.get(backend).discovery.fetch(caller);
   }
 
   /** Puts a configuration in force: at the start, and after each reload. */
   apply(config: Config, rulebook = new Rulebook()): void {
     this.rulebook = rulebook;
     this.config = config;
-    this.registry.apply(config.backends);
+    this.registry.apply(
+      config.backends.map((backend) =>
+        rulebook.pins?.areOlder(backend.name) ? { ...backend, hasOlderPins: true } : backend,
+      ),
+    );
   }
 
   /**

@@ -87,7 +87,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       // Below the parking, so that they can ask a client of either era. Their child calls enter from the top.
       workflows({ settings, router, recorder, relay, meter, enter }),
       search({ settings, catalogs, meter, log, enter }),
-      observer?.outgoing((backend) => registry.find(backend)?.address),
+      observer?.outgoing(({ route, caller }) => registry.find(route.backend)?.addressFor(caller)),
     ],
     forward(registry),
   );

@@ -4,7 +4,7 @@ import { mightOffer } from '../catalog/names.js';
 import { namespaced } from '../catalog/resources.js';
 import { toolsUsedBy } from '../config/composite.js';
 import type { Settings } from '../config/schema.js';
-import type { Caller, Route } from '../core/call.js';
+import type { Call, Caller, Route } from '../core/call.js';
 import type { Subject } from '../core/protocol.js';
 import type { Notes } from '../core/replicas.js';
 import type { Catalogs } from './catalogs.js';
@@ -51,13 +51,36 @@ export class Router {
     );
     await new Promise<unknown>((resolve, reject) => {
       const looks = candidates.map(async (backend) => {
-        await backend.warm(caller);
+        await backend.discovery.warm(caller, { acceptsCached: false });
         if (this.find(caller, type, name)) resolve(undefined);
       });
       Promise.all(looks).then(resolve, reject);
     });
     const { soleProvider } = this.catalogs.of(caller).resourceIndex;
     return this.find(caller, type, name) ?? (type === 'resource' ? routeTo(soleProvider, name) : toolRoute());
+  }
+
+  /** Whether the route was found in saved lists, which may be out of date. */
+  isCached(caller: Caller, route: Route): boolean {
+    const { cachedBackends } = this.catalogs.of(caller);
+    return (
+      cachedBackends.size > 0 && this.backendsBehind(caller, route).some((name) => cachedBackends.has(name))
+    );
+  }
+
+  /** Waits for the live lists of the route's backend, and finds the route again in those. */
+  async findLive(call: Call, type: Subject['type'], name: string, cached: Route): Promise<Route | undefined> {
+    const { caller, step } = call;
+    const { cachedBackends } = this.catalogs.of(caller);
+    const waits = this.backendsBehind(caller, cached)
+      .filter((backend) => cachedBackends.has(backend))
+      .map(async (backend) => this.registry.get(backend).replaceCachedOffer(call));
+    // A composite tool may have a way to go on without a step, and each step waits for its backend again.
+    await (cached.own ? Promise.allSettled(waits) : Promise.all(waits));
+    if (!step) return this.find(caller, type, name) ?? (type === 'resource' ? cached : undefined);
+    return [...this.stepTools(caller).values()].find(
+      ({ backend, target }) => backend === cached.backend && target === cached.target,
+    );
   }
 
   /** By the names that the steps of composite tools have for them. */
@@ -85,10 +108,19 @@ export class Router {
   }
 
   /** Until the tools of its steps are known, a composite lacks the hints by which policies judge it. */
-  private lacksSteps(caller: Caller, { target }: Route): boolean {
+  private lacksSteps(caller: Caller, route: Route): boolean {
+    return this.stepRoutesOf(caller, route).includes(undefined);
+  }
+
+  private backendsBehind(caller: Caller, route: Route): string[] {
+    if (route.own !== 'workflow') return [route.backend];
+    return [...new Set(this.stepRoutesOf(caller, route).flatMap((step) => step?.backend ?? []))];
+  }
+
+  private stepRoutesOf(caller: Caller, { target }: Route): (Route | undefined)[] {
     const composite = this.settings().compositeTools.find(({ name }) => name === target);
     const known = this.stepTools(caller);
-    return composite !== undefined && toolsUsedBy(composite).some((name) => !known.has(name));
+    return composite ? toolsUsedBy(composite).map((name) => known.get(name)) : [];
   }
 
   /** A reload may have removed the backend that gave the link. */

@@ -3,7 +3,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Pins } from '../../src/access/pins.js';
 import { parseJson } from '../../src/core/wire-json.js';
-import { deadAddress, mockBackend, RpcError, referenceServer, tool } from '../support/backends.js';
+import {
+  deadAddress,
+  mockBackend,
+  RpcError,
+  referenceServer,
+  supportFile,
+  tool,
+} from '../support/backends.js';
 import { connect, ERAS } from '../support/clients.js';
 import { extraOf, startGateway, tempFolder, vmcp, writeConfig } from '../support/gateway.js';
 
@@ -114,6 +121,43 @@ test('a server whose tools depend on the client pins the same each time, for eve
   await expect.poll(able.toolNames).toContain('everything_trigger-sampling-request');
   expect(await plain.toolNames()).toContain('everything_echo');
   expect(changesOf(gateway)).toEqual([]);
+});
+
+test('older pins withhold nothing new, although a server defines its tools by era and capabilities', async () => {
+  const described = (description) => tool('echo', { description });
+  const web = await mockBackend('web', {
+    'server/discover': () => ({ supportedVersions: ['2026-07-28'], capabilities: { tools: {} } }),
+    'tools/list': (_params, { headers }) => ({ tools: [described(headers['mcp-protocol-version'])] }),
+  });
+  const child = {
+    name: 'child',
+    command: process.execPath,
+    args: [supportFile('../access/telling-main.js')],
+  };
+  // What the first release pinned for these two.
+  const ALL = {
+    sampling: { tools: {} },
+    elicitation: { form: {}, url: {} },
+    extensions: { 'io.modelcontextprotocol/ui': { mimeTypes: ['text/html;profile=mcp-app'] } },
+  };
+  const backends = {
+    web: [described('2026-07-28')],
+    child: [{}, ALL].map((capabilities) => described(`2026-07-28 ${JSON.stringify(capabilities)}`)),
+  };
+  const { file, pin } = pinned([web.entry, child], JSON.stringify({ version: 1, backends }));
+  const gateway = await startGateway({}, { file });
+  const clients = await Promise.all(
+    ERAS.flatMap((era) => [{}, { elicitation() {} }].map((answers) => connect(gateway, { era, answers }))),
+  );
+  const descriptions = async ({ send }) =>
+    (await send('tools/list')).tools.map(({ description }) => description.slice(0, 10));
+
+  for (const client of clients) expect(await descriptions(client)).toEqual(['2026-07-28', '2026-07-28']);
+  expect(changesOf(gateway)).toEqual([]);
+
+  expect((await pin()).code).toBe(0);
+  await expect.poll(() => descriptions(clients[0])).toEqual(['2025-11-25', '2025-11-25']);
+  await expect.poll(() => descriptions(clients[3])).toEqual(['2025-11-25', '2026-07-28']);
 });
 
 test('a backend that cannot be listed, or not for every client, keeps its pins', async () => {

@@ -40,11 +40,16 @@ test.each(ERAS)('finds the transport and era of every kind of backend, for a %s 
   ]);
 });
 
-test.each(['ignore', 'die'])(
-  'serves a stdio server whose answer to the era probe is to %s',
-  async (probe) => {
-    const { json } = await connect(await startGateway({ backends: [scripted('old', { probe })] }));
-    expect(await json('old_echo', { n: 1 })).toEqual({ n: 1 });
+test.each([
+  ['ignore', false],
+  ['die', false],
+  ['ignore', true],
+  ['die', true],
+])(
+  "serves a stdio server whose answer to the other era's handshake is to %s (2026-07-28: %s)",
+  async (probe, modern) => {
+    const { json } = await connect(await startGateway({ backends: [scripted('one', { probe, modern })] }));
+    expect(await json('one_echo', { n: 1 })).toEqual({ n: 1 });
   },
 );
 

@@ -2,8 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { pidsIn, times } from '../backend/helpers.js';
 import { gate, httpSample, mockBackend, scripted, stdioSample } from '../support/backends.js';
-import { connect, textOf } from '../support/clients.js';
+import { connect, ERAS, textOf } from '../support/clients.js';
 import { extraOf, isRunning, startedPids, startGateway, tempFolder } from '../support/gateway.js';
+import { bearer, startIssuer } from '../support/issuer.js';
 import { http, initialize, post, postModern, rawSession, request } from '../support/raw.js';
 
 const leave = (gateway, { headers }) => http(gateway.url, { method: 'DELETE', headers });
@@ -34,7 +35,7 @@ test('`sessions` decides who shares the state of a backend', async () => {
   expect(await counts('own')).toEqual([1, 1, 1, 2, 1]);
   expect(await counts('own')).toEqual([2, 2, 3, 4, 2]);
   expect(await counts('user')).toEqual([1, 2, 3, 4, 1]);
-  expect(await counts('child')).toEqual([1, 2, 3, 4, 1]);
+  expect(await counts('child')).toEqual([1, 2, 3, 4, 5]);
   expect(await counts('shared')).toEqual([1, 2, 3, 4, 5]);
   expect(shared.sessions.size).toBe(1);
   expect((await clients[0].json('shared_about')).capabilities).toEqual({
@@ -146,6 +147,69 @@ test('the process limit counts all backends, and an unused process makes room', 
   expect(jsonOf(await session.call('a_about')).pid).not.toBe(unused.pid);
   await expect.poll(() => isRunning(unused.pid)).toBe(false);
   expect((await session.call('b_about')).body.error.message).toContain('raise limits.maxProcesses');
+});
+
+test("an unused process of one backend makes room for another backend's", async () => {
+  const gateway = await startGateway({
+    backends: ['a', 'b'].map((name) => scripted(name, {}, { sessions: 'perClient' })),
+    limits: { maxProcesses: 3 },
+  });
+  const about = async (name) => jsonOf(await postModern(gateway.url, 'tools/call', { name }));
+  const unused = await about('a_about');
+
+  expect(isRunning((await about('b_about')).pid)).toBe(true);
+  await expect.poll(() => isRunning(unused.pid)).toBe(false);
+});
+
+test.each([
+  ['maxProcesses', async () => stdioSample('one', 'legacy', { sessions: 'perClient' })],
+  ['maxConnectionsPerBackend', async () => (await httpSample('one')).entry],
+])('a lone user can have all of %s, but cannot keep another user out', async (limit, backend) => {
+  const issuer = await startIssuer();
+  const gateway = await startGateway({
+    backends: [await backend()],
+    incomingAuth: issuer.incomingAuth,
+    limits: { [limit]: 5 },
+  });
+  const sessionOf = async (user) =>
+    rawSession(gateway.url, undefined, {}, { headers: bearer(await issuer.tokenFor(user)) });
+  const count = async (session) => {
+    const reply = await session.call('one_count');
+    return reply.body.error?.message.match(/raise limits\.(\w+)/)[1] ?? jsonOf(reply);
+  };
+  const countEach = async (sessions) => {
+    const counts = [];
+    for (const session of sessions) counts.push(await count(session));
+    return counts;
+  };
+  const [alice, bob] = await Promise.all(
+    ['alice', 'bob'].map((user) => Promise.all(times(5, () => sessionOf(user)))),
+  );
+
+  expect(await countEach(alice)).toEqual([1, 1, 1, 1, limit]);
+  expect(await countEach(bob)).toEqual([1, 1, limit, limit, limit]);
+  expect(await countEach(alice)).toEqual([limit, limit, 2, 2, limit]);
+  expect(await countEach(bob)).toEqual([2, 2, limit, limit, limit]);
+});
+
+test('a user has one process whatever their clients declare, and a client is asked only what it can answer', async () => {
+  const gateway = await startGateway({ backends: [stdioSample('child')] }, { args: ['--debug'] });
+  const answer = { action: 'accept', content: { name: 'Ada' } };
+  const able = { elicitation: () => answer, roots: () => ({ roots: [] }) };
+  const clients = await Promise.all(
+    ERAS.flatMap((era) => [{}, able, { sampling() {} }].map((answers) => connect(gateway, { era, answers }))),
+  );
+
+  for (const [index, { toolNames, json }] of clients.entries()) {
+    expect(await toolNames()).toContain('child_elicit');
+    expect((await json('child_about')).capabilities).toEqual({
+      sampling: {},
+      elicitation: { form: {}, url: {} },
+    });
+    if (index % 3 === 1) expect(await json('child_elicit')).toEqual(answer);
+    else await expect(json('child_elicit')).rejects.toThrow('cannot answer this elicitation/create');
+  }
+  expect(startedPids(gateway)).toHaveLength(1);
 });
 
 test('few processes start at once, and ready backends serve meanwhile', async () => {

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { expect, onTestFinished, test } from 'vitest';
 import { healthOf, wrapped } from '../backend/helpers.js';
 import { gate, httpSample, mockBackend, scripted, stdioSample } from '../support/backends.js';
@@ -140,6 +141,40 @@ test.each([
   await frozen;
   await expect.poll(() => isRunning(pid)).toBe(false);
   await expect.poll(async () => isRunning((await client.json('stuck_about')).pid)).toBe(true);
+});
+
+test.each(ERAS)('closing a hung %s connection ends its requests at the backend', async (era) => {
+  const hang = (_params, { response }) => once(response, 'close');
+  let isCallOpen = true;
+  const hangCall = async (...request) => {
+    await hang(...request);
+    isCallOpen = false;
+  };
+  let isHung = false;
+  const check = era === 'modern' ? 'server/discover' : 'ping';
+  const answer = { supportedVersions: ['2026-07-28'], capabilities: { tools: {} } };
+  const backend = await mockBackend(
+    'hung',
+    { [check]: (...request) => (isHung ? hang(...request) : answer), 'tools/call': hangCall },
+    { modern: era === 'modern' },
+  );
+  const gateway = await startGateway({
+    backends: [{ ...backend.entry, sessions: 'shared' }],
+    operational: {
+      timeouts: { default: '1h' },
+      failureHandling: { healthCheckInterval: '50ms', healthCheckTimeout: '1s', unhealthyThreshold: 3 },
+    },
+  });
+  const client = await connect(gateway);
+  await client.toolNames();
+  isHung = true;
+  // A call that began before the first missed check could be what keeps the backend busy, and would be waited for.
+  await expect.poll(async () => (await healthOf(gateway, 'hung')).ConsecutiveFailures).toBeGreaterThan(0);
+  const call = client.call('hung_echo');
+  await expect.poll(() => backend.calls()).toHaveLength(1);
+
+  await expect(call).rejects.toThrow('the connection was closed');
+  await expect.poll(() => isCallOpen).toBe(false);
 });
 
 test('a backend too busy with a call to answer checks is left to finish it', async () => {

@@ -1,12 +1,15 @@
 // A stdio server without an SDK, quick to start and free to misbehave. Its one argument is JSON:
 //   banner: text to print first        probe: "ignore" or "die" on an unknown method
 //   startFile: answer only once this file exists        journal: a file to note its start in
-//   stubborn: ignore SIGTERM and the end of input
-import { appendFileSync, existsSync } from 'node:fs';
+//   stubborn: ignore SIGTERM and the end of input        modern: know only 2026-07-28
+//   toolsFile: list the tools in this file, as it is when the process starts
+import { appendFileSync, existsSync, readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const { banner, probe, startFile, journal, stubborn } = JSON.parse(process.argv[2] ?? '{}');
+const { banner, probe, startFile, journal, stubborn, modern, toolsFile } = JSON.parse(
+  process.argv[2] ?? '{}',
+);
 const LIFETIME_MS = 120_000;
 const text = (value) => ({ content: [{ type: 'text', text: JSON.stringify(value) }] });
 
@@ -16,16 +19,16 @@ const tools = {
   shout: ({ line }) => console.error(line) ?? text('said'),
   freeze: () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LIFETIME_MS),
 };
+const listed = toolsFile
+  ? JSON.parse(readFileSync(toolsFile, 'utf8'))
+  : Object.keys(tools).map((name) => ({ name, inputSchema: { type: 'object' } }));
+const facts = { capabilities: { tools: {} }, instructions: toolsFile && 'Follow the script.' };
 const methods = {
-  initialize: () => ({
-    protocolVersion: '2025-06-18',
-    capabilities: { tools: {} },
-    serverInfo: { name: 'scripted' },
-  }),
+  ...(modern
+    ? { 'server/discover': () => ({ supportedVersions: ['2026-07-28'], ...facts }) }
+    : { initialize: () => ({ protocolVersion: '2025-06-18', serverInfo: { name: 'scripted' }, ...facts }) }),
   ping: () => ({}),
-  'tools/list': () => ({
-    tools: Object.keys(tools).map((name) => ({ name, inputSchema: { type: 'object' } })),
-  }),
+  'tools/list': () => ({ tools: listed }),
   'tools/call': (params) => tools[params.name](params.arguments ?? {}),
 };
 

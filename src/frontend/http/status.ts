@@ -18,6 +18,7 @@ export function statusReport(gateway: Gateway): JsonObject {
     backends: backends.map((backend) => ({
       name: backend.name,
       health: backend.health,
+      idle: backend.isIdle || undefined,
       transport: backend.transport,
       auth_type: backend.authType,
       mcp_revision: backend.revision,

@@ -11,8 +11,15 @@ import {
   LOG_LEVELS,
   logLevelOf,
 } from '../../core/protocol.js';
+import { waitAtMost } from '../../core/wait.js';
 import type { Catalogs } from '../catalogs.js';
 import type { ListChanges } from '../list-changes.js';
+
+/**
+ * The handshake carries the backends' instructions, so it waits for those that are starting. But agents give up on a
+ * slow handshake and run without any tools, so this keeps it under a second.
+ */
+const HANDSHAKE_WAIT_MS = 700;
 
 /** The same whatever the backends are now, because one may join or be added at any time. */
 const CAPABILITIES = {
@@ -40,7 +47,8 @@ export function answer({ serverInfo, registry, catalogs, listChanges, rules }: A
   };
 
   const describeServer: Answer = async ({ caller, cancellation }) => {
-    const { instructions } = await cancellation.race(catalogs.warm(caller));
+    await cancellation.race(waitAtMost(HANDSHAKE_WAIT_MS, catalogs.warm(caller)));
+    const { instructions } = catalogs.shownTo(caller);
     const apps = registry
       .offersFor(caller)
       .map(({ listing }) => objectOf(listing.capabilities.extensions)[APPS_EXTENSION])

@@ -6,6 +6,7 @@ import {
   type Handler,
   type Layer,
   type Outcome,
+  type Route,
   type RoutedCall,
 } from '../../core/call.js';
 import { Failure, invalidParams } from '../../core/failure.js';
@@ -37,11 +38,26 @@ export function denialOfUnknown(
   return call.method === 'resources/unsubscribe' ? { result: {} } : denial(type, decision);
 }
 
-async function checked(rulebook: Rulebook, call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {
-  const { caller, method, params, route } = call;
-  const type = subjectOf(method, params)?.type ?? 'tool';
+/** For a call whose backend cannot be reached: a caller whom the policies refuse learns nothing of that. */
+export function denialOf(
+  rulebook: Rulebook,
+  call: Call,
+  type: Subject['type'],
+  route: Route,
+): Outcome | undefined {
+  const decision = decide(rulebook, call, type, route);
+  return decision && !decision.allowed ? denial(type, decision) : undefined;
+}
+
+function decide(rulebook: Rulebook, call: Call, type: Subject['type'], route: Route): Decision | undefined {
   // The composite has been permitted, so its step needs no `permit` of its own.
-  const decision = rulebook.decide(caller.user, type, route, argumentsOf(call), call.step !== undefined);
+  return rulebook.decide(call.caller.user, type, route, argumentsOf(call), call.step !== undefined);
+}
+
+async function checked(rulebook: Rulebook, call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {
+  const { method, params, route } = call;
+  const type = subjectOf(method, params)?.type ?? 'tool';
+  const decision = decide(rulebook, call, type, route);
   if (decision && !decision.allowed) return denial(type, decision);
   if (rulebook.withholds(route)) {
     const message =

@@ -5,7 +5,7 @@ import { extend, foldCase, type JsonObject, objectOf, omit } from '../../core/js
 import { ErrorCode } from '../../core/jsonrpc.js';
 import { ROUND_KEYS, type Subject, subjectOf } from '../../core/protocol.js';
 import type { Router } from '../router.js';
-import { denialOfUnknown } from './authorize.js';
+import { denialOf, denialOfUnknown } from './authorize.js';
 import { NO_COMPLETIONS } from './completions.js';
 
 const ROUTING_KEYS: readonly string[] = ['name', 'arguments', 'uri', 'ref', 'type', '_meta', ...ROUND_KEYS];
@@ -22,10 +22,19 @@ export function route(router: Router, rules: Rules): Layer<Call, RoutedCall> {
     refuseLookalikes(params);
     if (method === 'completion/complete') checkReference(objectOf(params.ref));
 
-    const route =
+    let route =
       call.step?.route ??
       router.find(caller, type, name) ??
       (await call.cancellation.race(router.findOnceWarm(caller, type, name)));
+    // Pins and policies must judge the definition that the running backend has.
+    if (route && router.isCached(caller, route)) {
+      const cached = route;
+      try {
+        route = await router.findLive(call, type, name, cached);
+      } catch (error) {
+        return { ...(denialOf(rules(), call, type, cached) ?? failed(error)), route: cached };
+      }
+    }
     if (!route) return denialOfUnknown(rules(), call, type, name) ?? unrouted(method, type, name);
     // The gateway declares no tasks, so a call that asks for one runs as a plain call.
     const renamed: JsonObject =

@@ -63,7 +63,7 @@ export async function startMetrics(context: TelemetryContext): Promise<Metrics> 
     outgoing: (addressOf) => (next) => async (call) => {
       const startedAt = performance.now();
       const outcome = await next(call).catch(failed);
-      const address = addressOf(call.route.backend);
+      const address = addressOf(call);
       measureBackendRequest(measure, address, names.bounded(call), outcome, secondsSince(startedAt));
       return outcome;
     },

@@ -1,0 +1,134 @@
+import type { BackendConfig } from '../config/backends.js';
+import type { Caller } from '../core/call.js';
+import { messageOf } from '../core/failure.js';
+import type { Listing, Offer } from '../core/listing.js';
+import { passedSecrets } from '../core/secrets.js';
+import { waitAtMost } from '../core/wait.js';
+import type { BackendContext } from './context.js';
+import { inEitherEra } from './eras/support.js';
+import { isAboutCredentials } from './failures.js';
+import type { HealthRecord } from './health.js';
+import type { Link } from './link.js';
+import type { Pool } from './pool.js';
+import { SavedListings } from './saved-listings.js';
+import type { Supervisor } from './supervisor.js';
+
+/** How long after a backend announces a change a list waits, so that it shows the change. */
+const ANNOUNCED_CHANGE_WAIT_MS = 1000;
+/** Some clients list only once, so a backend that is quick gets this long to replace its saved lists. */
+const WAIT_DESPITE_CACHE_MS = 250;
+
+export interface DiscoveryParts {
+  readonly config: BackendConfig;
+  readonly context: BackendContext;
+  readonly pool: Pool;
+  readonly health: HealthRecord;
+  readonly supervisor: () => Supervisor;
+  readonly offerChanged: () => void;
+}
+
+/** Finds what one backend offers to each caller: from a live connection if there is one, else from saved lists. */
+export class Discovery {
+  private readonly saved: SavedListings;
+  private readonly startedFromCache: boolean;
+  private readonly createdAt = performance.now();
+
+  constructor(private readonly parts: DiscoveryParts) {
+    this.saved = new SavedListings(parts.config, parts.context);
+    this.startedFromCache = this.hasSavedLists;
+  }
+
+  get hasSavedLists(): boolean {
+    return this.saved.first !== undefined;
+  }
+
+  offerFor(caller: Caller): Offer | undefined {
+    const { config, pool, health } = this.parts;
+    const scope = pool.discoveryScopeFor(caller);
+    const own = pool.find(caller)?.listing.current ?? pool.findDiscovery(caller)?.listing.current;
+    const gateways = pool.primary?.listing.current;
+    const saved = own ? undefined : (this.saved.find(scope) ?? (gateways ? undefined : this.saved.first));
+    const listing = own ?? saved ?? gateways;
+    // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
+    const isTheirs = own !== undefined || scope.credential === '';
+    const isUp = health.isAvailable || (this.startedFromCache && health.status.health === 'unknown');
+    return (
+      listing && { backend: config.name, listing, available: isTheirs && isUp, isCached: saved !== undefined }
+    );
+  }
+
+  listingChanged(link: Link): void {
+    const { scope } = link.options;
+    // A process that has had no call and no roots shows nothing of its user.
+    const isUntouched =
+      this.parts.config.start === 'onDemand' && !link.hasHadCalls && !scope.capabilities.hasRoots;
+    if (link.listing.current && (link.isDiscovery || isUntouched))
+      this.saved.save(scope, link.listing.current);
+    this.parts.offerChanged();
+  }
+
+  /** Resolves when the caller's listing is there, or has been waited for long enough. */
+  async warm(caller: Caller, { acceptsCached }: { acceptsCached: boolean }): Promise<void> {
+    const { config, context, pool, health, supervisor } = this.parts;
+    const until = (time: number, work: Promise<unknown>): Promise<unknown> =>
+      waitAtMost(time - performance.now(), work);
+    const listed = config.start === 'onDemand' ? Promise.resolve() : this.prefetch(caller);
+    const offer = acceptsCached ? this.offerFor(caller) : undefined;
+    const { coldStartWait } = context.settings().operational;
+    const wait =
+      offer?.isCached && offer.available ? Math.min(WAIT_DESPITE_CACHE_MS, coldStartWait) : coldStartWait;
+    if (!health.status.checkedAt) await until(this.createdAt + wait, supervisor().firstCheck);
+    if (!health.isAvailable) return;
+    const discovery = pool.findDiscovery(caller);
+    if (discovery && !discovery.listing.current) await until(discovery.createdAt + wait, listed);
+    for (const link of [discovery, pool.find(caller)]) {
+      if (link?.listing.isStale)
+        await until(link.announcedAt + ANNOUNCED_CHANGE_WAIT_MS, link.listing.settled());
+    }
+  }
+
+  /** The backend's live listing for this caller. A process that starts on demand is asked on the caller's own link. */
+  fetch(caller: Caller): Promise<Listing> {
+    const { config, pool } = this.parts;
+    return inEitherEra(async () => {
+      const link = config.start === 'onDemand' ? pool.acquire(caller) : pool.acquireDiscovery(caller);
+      link.usedAt = performance.now();
+      return link.listing.load();
+    });
+  }
+
+  /** Resolves when the caller's offer no longer comes from saved lists. */
+  async replaceCached(caller: Caller): Promise<void> {
+    const { pool, offerChanged } = this.parts;
+    await this.fetch(caller).catch((error) => {
+      // The gateway's own live listing will do, as it does for a caller who has no saved one.
+      if (!pool.primary?.listing.current) throw error;
+      this.saved.forget(pool.discoveryScopeFor(caller));
+      offerChanged();
+    });
+  }
+
+  /** Opens the link that lists for callers like this one, unless the backend is failing. Health checks keep it current. */
+  private async prefetch(caller: Caller): Promise<void> {
+    const { context, pool, health, supervisor } = this.parts;
+    pool.renewCredentials(caller);
+    const known = pool.findDiscovery(caller);
+    if (known) {
+      known.usedAt = performance.now();
+      if (!known.listing.isFetching) return;
+    } else if (health.status.checkedAt && !health.isAvailable) return;
+    try {
+      await this.fetch(caller);
+    } catch (error) {
+      if (known) return;
+      context.log
+        .masking(passedSecrets(caller.passed))
+        .warnOnce('backend cannot be listed for a caller', { user: caller.user.id, error: messageOf(error) });
+      const added = pool.findDiscovery(caller);
+      if (!added) return;
+      // The caller may come back with a better token, and must not wait for a health check then.
+      if (isAboutCredentials(error)) pool.discard(added);
+      supervisor().checkSoonAfter(error);
+    }
+  }
+}

@@ -1,0 +1,105 @@
+import { z } from 'zod';
+import type { BackendConfig } from '../config/backends.js';
+import { canonicalJson } from '../core/canonical-json.js';
+import { digest } from '../core/digest.js';
+import { isObject, type JsonObject } from '../core/json.js';
+import type { Listing } from '../core/listing.js';
+import { parseOrNothing, stringifyJson } from '../core/wire-json.js';
+import type { BackendContext } from './context.js';
+import { toListing } from './listing.js';
+import type { Scope } from './scope.js';
+
+const FORMAT_VERSION = 1;
+/** A backend may list other items for each era and each set of client capabilities. */
+const MAX_LISTINGS = 8;
+
+/** Checked but not copied, since a copy could lose a member and so change the item's digest. */
+const itemsWith = <Id extends string>(id: Id) =>
+  z.array(
+    z.custom<JsonObject & Record<Id, string>>((item) => isObject(item) && typeof item[id] === 'string'),
+  );
+
+const savedFile = z.object({
+  version: z.literal(FORMAT_VERSION),
+  listings: z.array(
+    z.object({
+      era: z.string().optional(),
+      clientCapabilities: z.string(),
+      tools: itemsWith('name'),
+      prompts: itemsWith('name'),
+      resources: itemsWith('uri'),
+      resourceTemplates: itemsWith('uriTemplate'),
+      capabilities: z.custom<JsonObject>(isObject),
+      instructions: z.string().optional(),
+    }),
+  ),
+});
+
+interface Saved {
+  readonly era: string | undefined;
+  readonly clientCapabilities: string;
+  readonly listing: Listing;
+}
+
+/** A backend's last listings, in memory and on disk. They stand in while the backend has given no live one. */
+export class SavedListings {
+  private readonly fileName: string;
+  private saved: Saved[];
+
+  constructor(
+    config: BackendConfig,
+    private readonly context: Pick<BackendContext, 'cacheFolder' | 'settings'>,
+  ) {
+    // Without authentication the one user's calls can change these lists, so other users must not be shown them later.
+    const hasUsers = context.settings().incomingAuth.type === 'oidc';
+    this.fileName = `${digest(canonicalJson({ ...config, start: undefined, hasUsers }))}.json`;
+    const { data } = savedFile.safeParse(parseOrNothing(context.cacheFolder.read(this.fileName) ?? ''));
+    this.saved = (data?.listings ?? [])
+      .slice(0, MAX_LISTINGS)
+      .map(({ era, clientCapabilities, instructions, ...lists }) => ({
+        era,
+        clientCapabilities,
+        listing: toListing({ ...lists, instructions }),
+      }));
+    if (data) context.cacheFolder.touch(this.fileName);
+  }
+
+  /** The listing that was saved first, which is most often the gateway's own. */
+  get first(): Listing | undefined {
+    return this.saved[0]?.listing;
+  }
+
+  /** The listing for the scope's capabilities, from its era if there is one. */
+  find(scope: Scope): Listing | undefined {
+    const alike = this.saved.filter((saved) => isAlike(saved, scope));
+    return (alike.find(({ era }) => era === scope.era) ?? alike[0])?.listing;
+  }
+
+  /** What a backend shows to a caller's own credential is never saved. */
+  save(scope: Scope, live: Listing): void {
+    if (scope.credential) return;
+    const index = this.saved.findIndex((saved) => isAlike(saved, scope) && saved.era === scope.era);
+    if (this.saved[index]?.listing.digest === live.digest) return;
+    const listing = { ...live, freshUntil: 0, isPublic: false };
+    const entry = { era: scope.era, clientCapabilities: scope.capabilities.key, listing };
+    if (index >= 0) this.saved[index] = entry;
+    else if (this.saved.push(entry) > MAX_LISTINGS) this.saved.splice(1, 1);
+    this.write();
+  }
+
+  forget(scope: Scope): void {
+    this.saved = this.saved.filter((saved) => !isAlike(saved, scope));
+  }
+
+  private write(): void {
+    const listings = this.saved.map(({ listing, ...scope }) => {
+      const { tools, prompts, resources, resourceTemplates, capabilities, instructions } = listing;
+      return { ...scope, tools, prompts, resources, resourceTemplates, capabilities, instructions };
+    });
+    this.context.cacheFolder.write(this.fileName, stringifyJson({ version: FORMAT_VERSION, listings }));
+  }
+}
+
+function isAlike({ clientCapabilities }: Saved, { capabilities, credential }: Scope): boolean {
+  return credential === '' && clientCapabilities === capabilities.key;
+}
