@@ -1,7 +1,7 @@
-// The server that the conformance scenarios ask for. It is the same in both eras.
+// The server that the conformance scenarios ask for. It is nearly the same in both eras.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { text } from '../support/sdk-servers.js';
-import { questionPrompts, questionTools } from './questions.js';
+import { questionPrompts, questionTools, sessionOnlyTools } from './questions.js';
 
 const PNG =
   'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNkYPhfDwAChwGA60e6kgAAAABJRU5ErkJggg==';
@@ -36,18 +36,19 @@ const SCHEMA_2020_12 = {
   additionalProperties: false,
 };
 
-export function fixture() {
-  const growing = (kind, item) => ({
+export function fixture(kind) {
+  const growing = (list, item) => ({
     async run(_args, { listChanged }) {
-      const items = description[kind];
+      const items = description[list];
       items[`added_${Object.keys(items).length}`] = item;
-      await listChanged(kind);
+      await listChanged(list);
       return text('Added');
     },
   });
   const description = {
     tools: {
       ...questionTools,
+      ...(kind === 'both' && sessionOnlyTools),
       test_simple_text: returning(words('Plain words')),
       test_image_content: returning(IMAGE),
       test_audio_content: returning({ type: 'audio', data: WAV, mimeType: 'audio/wav' }),

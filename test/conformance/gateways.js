@@ -16,7 +16,7 @@ const GATEWAY_LIFETIME_MS = 240_000;
 export async function withGateways({ backend: era, replicas = 1 }, folder, work) {
   const stops = [];
   try {
-    const backend = await serveOverHttp(fixture, era);
+    const backend = await serveOverHttp(() => fixture(era), era);
     stops.push(backend.close);
     const config = {
       backends: [{ name: 'fixture', url: backend.url }],
@@ -30,7 +30,7 @@ export async function withGateways({ backend: era, replicas = 1 }, folder, work)
     const file = join(folder, 'vmcp.yaml');
     writeFileSync(file, JSON.stringify(config));
     const logs = Array.from({ length: replicas }, (_, index) => join(folder, `audit-${index + 1}.log`));
-    const gateways = logs.map((log) => startGateway(file, log));
+    const gateways = logs.map((log) => startGateway(file, log, folder));
     stops.push(...gateways.map(({ stop }) => stop));
     const urls = await Promise.all(gateways.map(({ url }) => url));
     const nginx = replicas > 1 ? await runNginx(folder, urls) : undefined;
@@ -41,11 +41,12 @@ export async function withGateways({ backend: era, replicas = 1 }, folder, work)
   }
 }
 
-function startGateway(file, auditFile) {
+function startGateway(file, auditFile, cache) {
   const gateway = spawn(
     process.execPath,
     [CLI, 'serve', '-c', file, '--port', '0', '--audit-file', auditFile],
     {
+      env: { ...process.env, XDG_CACHE_HOME: cache },
       stdio: ['ignore', 'pipe', 'inherit'],
       timeout: GATEWAY_LIFETIME_MS,
     },

@@ -89,6 +89,24 @@ export const questionTools = {
   },
 };
 
+/** Tools that were written for sessions send requests, and so fail in 2026-07-28 on a server of both eras. */
+export const sessionOnlyTools = Object.fromEntries(
+  [
+    'test_sampling',
+    'test_elicitation',
+    'test_elicitation_sep1034_defaults',
+    'test_elicitation_sep1330_enums',
+  ].map((name) => [
+    name,
+    {
+      run(args, context) {
+        if ('responses' in context) throw new ProtocolError(-32603, 'This tool needs a session');
+        return questionTools[name].run(args, context);
+      },
+    },
+  ]),
+);
+
 export const questionPrompts = {
   test_input_required_result_prompt: {
     async run(_args, context) {

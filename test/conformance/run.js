@@ -1,4 +1,4 @@
-// Runs the official conformance suite against the built gateway, for each revision and each era of backend.
+// Runs the official conformance suite against the built gateway, for each revision and each kind of backend.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -17,6 +17,8 @@ const RUNS = [
   { revision: '2026-07-28', backend: 'modern', required: 37 },
   { revision: '2025-11-25', backend: 'modern', required: 30 },
   { revision: '2026-07-28', backend: 'legacy', required: 35, notApplicable: NEED_NAMED_QUESTIONS },
+  { revision: '2025-11-25', backend: 'both', required: 30 },
+  { revision: '2026-07-28', backend: 'both', required: 37 },
 ];
 
 /**
@@ -44,7 +46,9 @@ function report(
   const applicable = scored.filter(({ name }) => !notApplicable.includes(name));
   const passed = applicable.filter(hasPassed).length;
   const setting = replicas ? `, ${replicas} replicas behind nginx` : '';
-  console.log(`\n${revision}, ${backend} backend${setting}: ${passed} of ${required} scenarios pass`);
+  console.log(
+    `\n${revision}, ${backend === 'both' ? 'backend of both eras' : `${backend} backend`}${setting}: ${passed} of ${required} scenarios pass`,
+  );
   if (replicas) console.log(`  Requests that each replica served: ${served.join(', ')}`);
   for (const { name, problems } of applicable) {
     for (const problem of problems) console.log(`  ${name}: ${problem}`);
