@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import type { BucketConfig, RateLimitConfig } from '../config/incoming.js';
+import { growingCache } from '../core/lru.js';
 import type { Bucket } from '../core/replicas.js';
 import { TokenBucket } from '../core/token-bucket.js';
 import type { User } from '../core/user.js';
@@ -14,7 +14,7 @@ export interface ScopedBucket extends Bucket {
 
 /** Token buckets that refill continuously. A call takes one token from each that applies, or from none. */
 export class LocalBuckets {
-  private readonly byKey = new LRUCache<string, TokenBucket>({ max: MAX_BUCKETS });
+  private readonly byKey = growingCache<TokenBucket>(MAX_BUCKETS);
 
   /** Gives the wait for each bucket, in milliseconds like `now`. The call may go ahead if all are 0. */
   take(buckets: readonly Bucket[], now: number): number[] {

@@ -202,6 +202,7 @@ export class Backend {
     const { config, pool, discovery } = this;
     const mayRest = config.start === 'onDemand' && discovery.hasSavedLists && !this.isInDoubt;
     if (mayRest && !pool.primary?.connection) return;
+    if (discovery.startDelay) await discovery.startDelay;
     this.isInDoubt = true;
     await inEitherEra(async () => pool.acquirePrimary().check());
     this.isInDoubt = false;

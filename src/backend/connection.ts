@@ -44,6 +44,8 @@ export interface Introduction extends ClientInfo {
   readonly cancellation: Cancellation;
   /** Other replicas may join the session. */
   readonly isShared?: boolean;
+  /** The session that another replica has begun, if the connection is to go on with that. */
+  readonly joins?: SessionHandle;
 }
 
 export interface ServerFacts {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { BackendConfig } from '../config/backends.js';
 import type { Caller } from '../core/call.js';
 import { messageOf } from '../core/failure.js';
@@ -15,8 +16,11 @@ import type { Supervisor } from './supervisor.js';
 
 /** How long after a backend announces a change a list waits, so that it shows the change. */
 const ANNOUNCED_CHANGE_WAIT_MS = 1000;
-/** Some clients list only once, so a backend that is quick gets this long to replace its saved lists. */
-const WAIT_DESPITE_CACHE_MS = 250;
+/**
+ * Codex gives a server on stdio one second from its start to list its tools. Until the gateway is that old, a backend
+ * with saved lists starts only for a call, so that it does not take the CPU from that answer.
+ */
+const DEFERRED_UNTIL_MS = 1000;
 
 export interface DiscoveryParts {
   readonly config: BackendConfig;
@@ -29,6 +33,8 @@ export interface DiscoveryParts {
 
 /** Finds what one backend offers to each caller: from a live connection if there is one, else from saved lists. */
 export class Discovery {
+  /** Set while the backend should not start yet. */
+  startDelay: Promise<void> | undefined;
   private readonly saved: SavedListings;
   private readonly startedFromCache: boolean;
   private readonly createdAt = performance.now();
@@ -36,6 +42,11 @@ export class Discovery {
   constructor(private readonly parts: DiscoveryParts) {
     this.saved = new SavedListings(parts.config, parts.context);
     this.startedFromCache = this.hasSavedLists;
+    const delay = this.startedFromCache ? DEFERRED_UNTIL_MS - performance.now() : 0;
+    if (delay > 0)
+      this.startDelay = sleep(delay).then(() => {
+        this.startDelay = undefined;
+      });
   }
 
   get hasSavedLists(): boolean {
@@ -74,13 +85,12 @@ export class Discovery {
       waitAtMost(time - performance.now(), work);
     const listed = config.start === 'onDemand' ? Promise.resolve() : this.prefetch(caller);
     const offer = acceptsCached ? this.offerFor(caller) : undefined;
+    if (offer?.isCached && offer.available) return;
     const { coldStartWait } = context.settings().operational;
-    const wait =
-      offer?.isCached && offer.available ? Math.min(WAIT_DESPITE_CACHE_MS, coldStartWait) : coldStartWait;
-    if (!health.status.checkedAt) await until(this.createdAt + wait, supervisor().firstCheck);
+    if (!health.status.checkedAt) await until(this.createdAt + coldStartWait, supervisor().firstCheck);
     if (!health.isAvailable) return;
     const discovery = pool.findDiscovery(caller);
-    if (discovery && !discovery.listing.current) await until(discovery.createdAt + wait, listed);
+    if (discovery && !discovery.listing.current) await until(discovery.createdAt + coldStartWait, listed);
     for (const link of [discovery, pool.find(caller)]) {
       if (link?.listing.isStale)
         await until(link.announcedAt + ANNOUNCED_CHANGE_WAIT_MS, link.listing.settled());
@@ -111,6 +121,7 @@ export class Discovery {
   /** Opens the link that lists for callers like this one, unless the backend is failing. Health checks keep it current. */
   private async prefetch(caller: Caller): Promise<void> {
     const { context, pool, health, supervisor } = this.parts;
+    if (this.startDelay) await this.startDelay;
     pool.renewCredentials(caller);
     const known = pool.findDiscovery(caller);
     if (known) {

@@ -6,7 +6,7 @@ import type { JsonObject } from '../core/json.js';
 import type { Listing } from '../core/listing.js';
 import { eraOf, type LogLevel } from '../core/protocol.js';
 import { Audience } from './audience.js';
-import type { ActiveCall, Connection } from './connection.js';
+import type { ActiveCall, Connection, SessionHandle } from './connection.js';
 import type { BackendContext } from './context.js';
 import { EraRefused } from './eras/support.js';
 import type { Evictable } from './eviction.js';
@@ -233,17 +233,15 @@ export class Link implements SharedLink, Evictable {
   private async open(): Promise<Connection> {
     const { connector, scope, holder, events, share } = this.options;
     const { capabilities, era } = scope;
-    const begin = (): Promise<Connection> =>
+    const connect = (joins?: SessionHandle): Promise<Connection> =>
       connector.connect(
-        { capabilities, era, isShared: Boolean(share) },
+        { capabilities, era, isShared: Boolean(share), joins },
         holder,
         inboundOf(this),
         this.stopping,
       );
     try {
-      const connection = await (share?.open(begin, (handle) =>
-        connector.join(handle, capabilities, holder, inboundOf(this)),
-      ) ?? begin());
+      const connection = await (share ? share.open(connect) : connect());
       await share?.keepStream(connection);
       if (capabilities.hasRoots && connection.transport === 'stdio') await this.letRootsArrive(connection);
       if (this.stopping.reason) void connection.close(share?.outlivesLink);

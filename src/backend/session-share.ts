@@ -48,19 +48,16 @@ export class SessionShare {
   }
 
   /** Joins the session that a replica has begun, or begins one. Of two that begin at once, the first stored stays. */
-  async open(
-    begin: () => Promise<Connection>,
-    join: (handle: SessionHandle) => Connection,
-  ): Promise<Connection> {
+  async open(connect: (joins?: SessionHandle) => Promise<Connection>): Promise<Connection> {
     const known = this.usable(this.session.get(this.field));
-    if (known) return join(known);
-    const own = await begin();
+    if (known) return connect(known);
+    const own = await connect();
     if (!own.handle) return own;
     await this.session.update(this.field, (stored) => (this.usable(stored) ? stored : own.handle));
     const winner = this.usable(this.session.get(this.field));
     if (!winner || winner.id === own.handle.id) return own;
     void own.close();
-    return join(winner);
+    return connect(winner);
   }
 
   lost({ handle }: Connection): void {

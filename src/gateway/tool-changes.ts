@@ -4,6 +4,7 @@ import type { ToolListing } from '../backend/context.js';
 import { GATEWAY_ITSELF } from '../core/call.js';
 import { definitionDigest, type Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
+import { growingCache } from '../core/lru.js';
 import type { Recorder } from '../core/recorder.js';
 
 const MAX_REMEMBERED_TOOLS = 200_000;
@@ -20,7 +21,7 @@ export class ToolChanges {
     maxSize: MAX_REMEMBERED_TOOLS,
     sizeCalculation: (tools) => tools.length + 1,
   });
-  private readonly recorded = new LRUCache<string, string>({ max: MAX_REMEMBERED_TOOLS });
+  private readonly recorded = growingCache<string>(MAX_REMEMBERED_TOOLS);
 
   constructor(
     private readonly rules: Rules,

@@ -9,7 +9,9 @@ import { Turn } from '../../core/turn.js';
 import { userInfoOf } from '../../core/user-info.js';
 import type { BackendContext } from '../context.js';
 import { scopesWantedBy } from '../credentials/challenge.js';
-import { type Holder, tellsCallersApart, tokenSourceOf } from '../credentials/credentials.js';
+import { type Holder, tellsCallersApart } from '../credentials/credentials.js';
+import { GrantedTokens } from '../credentials/granted-tokens.js';
+import { LoginTokens } from '../credentials/login-tokens.js';
 import type { TokenSource } from '../credentials/token-source.js';
 import { unavailable } from '../failures.js';
 import { type HttpRequest, type HttpResponse, ReplyReader } from './reply-reader.js';
@@ -150,4 +152,12 @@ export class HttpClient {
       dispatcher.dispatch({ origin: this.origin, method, path, headers, body }, reader);
     });
   }
+}
+
+function tokenSourceOf(config: HttpBackendConfig, context: BackendContext): TokenSource | undefined {
+  const { auth } = config;
+  if (!auth) return undefined;
+  return auth.type === 'oauth'
+    ? new LoginTokens(config, auth, context)
+    : new GrantedTokens(config, auth, context.secrets);
 }

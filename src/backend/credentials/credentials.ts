@@ -1,19 +1,7 @@
-import type { BackendConfig, HttpBackendConfig } from '../../config/backends.js';
+import type { BackendConfig } from '../../config/backends.js';
 import type { Config } from '../../config/schema.js';
 import type { Sender } from '../../core/call.js';
 import { describesOneRequest } from '../../core/trace-headers.js';
-import type { BackendContext } from '../context.js';
-import { GrantedTokens } from './granted-tokens.js';
-import { LoginTokens } from './login-tokens.js';
-import type { TokenSource } from './token-source.js';
-
-export function tokenSourceOf(config: HttpBackendConfig, context: BackendContext): TokenSource | undefined {
-  const { auth } = config;
-  if (!auth) return undefined;
-  return auth.type === 'oauth'
-    ? new LoginTokens(config, auth, context)
-    : new GrantedTokens(config, auth, context.secrets);
-}
 
 /** Whose credentials a connection carries. Empty for the gateway's own; else kept at that user's newest token. */
 export interface Holder {

@@ -1,10 +1,17 @@
-import type { Era } from '../../core/protocol.js';
-import { waitAtMost } from '../../core/wait.js';
-import type { Connection, Introduction } from '../connection.js';
-import type { Rpc } from '../rpc.js';
-import { LegacyConnection } from './legacy.js';
-import { ModernConnection } from './modern.js';
-import { otherEra } from './support.js';
+import type { StdioBackendConfig } from '../config/backends.js';
+import { GATEWAY_ITSELF } from '../core/call.js';
+import type { Era } from '../core/protocol.js';
+import { waitAtMost } from '../core/wait.js';
+import { AttachedChannel } from './channels/attached.js';
+import { StdioChannel } from './channels/stdio.js';
+import type { Connection, Introduction } from './connection.js';
+import type { BackendContext } from './context.js';
+import { LegacyConnection } from './eras/legacy.js';
+import { ModernConnection } from './eras/modern.js';
+import { otherEra } from './eras/support.js';
+import type { Attempt, Opener } from './opener.js';
+import type { Rpc } from './rpc.js';
+import { preferredEra } from './scope.js';
 
 /**
  * Some servers ignore a method that they do not know, so silence has to lead to the other era too. Silence after
@@ -12,20 +19,31 @@ import { otherEra } from './support.js';
  */
 const PATIENCE_MS: Readonly<Record<Era, number>> = { legacy: 10_000, modern: 2000 };
 
-/** Finds out which era a stdio server speaks, on the one process that then serves. */
-export class ProcessHandshake {
+/** Starts a stdio server and finds out which era it speaks, on the one process that then serves. */
+export class ProcessOpener implements Opener {
   /** Set while `server/discover` has been sent and has not succeeded. A slow or crashing server is not sent it again. */
   private hasFailedProbe = false;
 
-  constructor(private readonly preferred: Era) {}
+  constructor(
+    private readonly config: StdioBackendConfig,
+    private readonly context: BackendContext,
+  ) {}
 
-  /** `start` starts a process. It is called a second time only if the first process dies during a handshake. */
-  open(start: () => Rpc, introduction: Introduction): Promise<Connection> {
+  open({ introduction, open }: Attempt): Promise<Connection> {
+    const { config, context } = this;
+    const { name, attach } = config;
+    const start = (): Rpc =>
+      open((events) =>
+        attach
+          ? new AttachedChannel(name, context.attach(attach), events, context)
+          : new StdioChannel(config, events, context),
+      );
     return this.hasFailedProbe
       ? this.negotiate(start(), 'legacy', introduction)
-      : this.negotiate(start(), this.preferred, introduction, start);
+      : this.negotiate(start(), preferredEra(config, GATEWAY_ITSELF), introduction, start);
   }
 
+  /** `restart` is for a process that dies of a handshake. */
   private async negotiate(
     rpc: Rpc,
     era: Era,
