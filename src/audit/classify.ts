@@ -24,10 +24,10 @@ export function typeOfRequest(method: string | undefined): EventType {
   return REQUEST_TYPES.get(method) ?? 'mcp_request';
 }
 
-export function typeOf({ kind, method, workflow }: Operation): EventType {
+export function typeOf({ kind, method, workflow, outcome }: Operation): EventType {
   switch (kind) {
     case 'request':
-      return typeOfRequest(method);
+      return outcome.recordedAs ? 'mcp_request' : typeOfRequest(method);
     case 'notification':
       return method === 'notifications/roots/list_changed' ? 'mcp_roots_list_changed' : 'mcp_notification';
     case 'stream':
@@ -49,6 +49,7 @@ export interface Verdict {
 }
 
 export function verdictOf({ outcome, caller, method }: Operation, config: AuditConfig): Verdict {
+  if (outcome.recordedAs) return { outcome: 'success' };
   if (!outcome.failure) {
     const isToolError = method === 'tools/call' && outcome.result.isError === true;
     return isToolError && config.detectApplicationErrors && !config.dialect

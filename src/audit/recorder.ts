@@ -65,7 +65,7 @@ export class AuditRecorder implements Recorder {
 
   record(operation: Operation): Promise<boolean> {
     const type = typeOf(operation);
-    if (!this.types.has(type)) return GO_ON;
+    if (!this.types.has(type) && !this.intended.has(operation.id)) return GO_ON;
     const { id, caller, toClient, kind } = operation;
     if (isFromStranger(operation) && (this.isRefusing || !this.quota.take())) {
       this.strangers.add(caller.source.address);

@@ -5,6 +5,7 @@ import type { JsonObject } from './json.js';
 import type { Named } from './listing.js';
 import { eraOf, type Implementation, type LogLevel } from './protocol.js';
 import type { SharedSession } from './replicas.js';
+import type { RequestMemory } from './request-memory.js';
 import { UNKNOWN_USER, type User } from './user.js';
 
 /** The W3C headers that place a message in a trace. The same names serve in `_meta`. */
@@ -96,6 +97,8 @@ export interface Call {
   readonly params: JsonObject;
   readonly caller: Caller;
   readonly cancellation: Cancellation;
+  /** The request's part of the memory budget, for whatever keeps the call after its reply. */
+  readonly memory?: RequestMemory;
   /** Reaches the client while the call lasts. */
   readonly line: Line;
   /** Receives what the call subscribes to. */
@@ -137,6 +140,8 @@ export type Outcome = (
   readonly route?: Route;
   /** The call that this one turned out to continue. */
   readonly parentId?: string;
+  /** Set when the outcome is on record already, to the id of that event. The reply then only delivers it. */
+  readonly recordedAs?: string;
   /** The ids of the policies that allowed or denied it. */
   readonly policies?: readonly string[];
 };

@@ -1,4 +1,5 @@
 import { arrayOf, isObject, type JsonObject, objectOf, stringOf } from './json.js';
+import { cutLabel } from './memory-size.js';
 
 /** `legacy` is every revision with sessions (2024-11-05 to 2025-11-25); `modern` is 2026-07-28. */
 export type Era = 'legacy' | 'modern';
@@ -35,7 +36,7 @@ export interface Implementation {
 
 export function implementationOf(value: unknown): Implementation | undefined {
   if (!isObject(value)) return undefined;
-  return { name: stringOf(value.name) ?? '', version: stringOf(value.version) ?? '' };
+  return { name: cutLabel(stringOf(value.name) ?? ''), version: cutLabel(stringOf(value.version) ?? '') };
 }
 
 export const LOG_LEVELS = [

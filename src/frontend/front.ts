@@ -17,9 +17,9 @@ import {
 } from '../core/jsonrpc.js';
 import { ENVELOPE_KEYS, eraOf } from '../core/protocol.js';
 import type { Operation } from '../core/recorder.js';
+import type { RequestMemory } from '../core/request-memory.js';
 import { parseJson, TooDeep } from '../core/wire-json.js';
 import type { Gateway } from '../gateway/gateway.js';
-import { type Claim, RequestBudget } from './request-budget.js';
 
 /** Where the messages that precede a reply go. */
 export interface Outlet {
@@ -42,11 +42,9 @@ export class Front {
   /** Fires after the drain, to end the streams that would otherwise stay open. */
   readonly closing = new Cancellation();
   readonly settings: Settings;
-  readonly budget: RequestBudget;
 
   constructor(readonly gateway: Gateway) {
     this.settings = gateway.settings;
-    this.budget = new RequestBudget(gateway.settings().limits);
   }
 
   call(
@@ -134,8 +132,8 @@ export function tooLarge(limit: number): Failure {
   return new Failure('invalid_request', message, { status: 413 });
 }
 
-export function parseInput(text: string, claim: Claim): unknown {
-  const refusal = claim.growToParse(text);
+export function parseInput(text: string, memory: RequestMemory): unknown {
+  const refusal = memory.growToParse(text);
   if (refusal) throw refusal;
   try {
     return parseJson(text);

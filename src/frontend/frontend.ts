@@ -2,6 +2,7 @@ import type { Authenticator } from '../access/authenticator.js';
 import type { Sender } from '../core/call.js';
 import { isRequest } from '../core/jsonrpc.js';
 import type { Vitals } from '../core/observer.js';
+import type { RequestMemory } from '../core/request-memory.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { claimsModern } from './eras/envelope.js';
 import { LegacyAdapter } from './eras/legacy.js';
@@ -25,10 +26,9 @@ export class Frontend {
     this.front = new Front(gateway);
     this.legacy = new LegacyAdapter(this.front);
     this.modern = new ModernAdapter(this.front);
-    const { idleTimeout, store } = gateway.options;
+    const { store } = gateway.options;
     const shared = store && new SharedSessions(store, gateway.pipeline.follow);
-    const { maxSessions } = gateway.settings().limits;
-    this.sessions = new Sessions(idleTimeout, maxSessions, this.front.untilClosing, shared);
+    this.sessions = new Sessions(this.front, shared);
   }
 
   get vitals(): Vitals {
@@ -48,11 +48,14 @@ export class Frontend {
     session: ClientSession,
     sender: Sender,
     outlet: Outlet,
+    memory: RequestMemory,
   ): Promise<Reply | undefined> {
-    if (!claimsModern(input)) return this.legacy.receive(input, session, sender, outlet);
+    if (!claimsModern(input)) return this.legacy.receive(input, { session, sender, outlet, memory });
     if (input.method === 'notifications/cancelled') session.steer(input);
     const id = isRequest(input) ? input.id : null;
-    return session.serve(id, (cancellation) => this.modern.receive(input, { sender, outlet, cancellation }));
+    return session.serve(id, (cancellation) =>
+      this.modern.receive(input, { sender, outlet, cancellation, memory }),
+    );
   }
 
   /** Ends every stream and lets go of every session, once the replies that are due have gone out. */

@@ -3,15 +3,22 @@ import { Cancellation } from '../core/cancellation.js';
 import { Capabilities } from '../core/capabilities.js';
 import { sessionDigest } from '../core/digest.js';
 import { Failure } from '../core/failure.js';
+import type { HeldAnswers } from '../core/held-answers.js';
 import type { JsonObject } from '../core/json.js';
-import { isRequest, isResponse, notification, type Outgoing, type RpcMessage } from '../core/jsonrpc.js';
+import { isResponse, notification, type Outgoing, type RpcMessage } from '../core/jsonrpc.js';
+import { Reservation } from '../core/memory-budget.js';
+import { sizeOfForwardedHeaders, sizeOfText } from '../core/memory-size.js';
 import { PendingRequests } from '../core/pending-requests.js';
 import type { Implementation, LogLevel } from '../core/protocol.js';
 import type { SessionRecord, SharedSession } from '../core/replicas.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { Backlog } from './backlog.js';
 import type { Outlet } from './front.js';
 
-/** Notifications kept for a client whose stream is not open; older ones are dropped. */
-const MAX_BACKLOG = 32;
+/** The watch on a session's lists keeps the headers of one request, and so does the link to other replicas. */
+const OWN_HEADER_COPIES = 2;
+/** Capabilities are kept as a value, as a text, and in the keys of listings. */
+const CAPABILITY_COPIES = 3;
 
 export interface Stream extends Outlet {
   readonly closed: Cancellation;
@@ -68,15 +75,19 @@ export class ClientSession implements Session {
   activeAt = performance.now();
   private readonly requests = new Set<OpenRequest>();
   private stream: Stream | undefined;
-  private backlog: RpcMessage[] = [];
+  private readonly backlog: Backlog;
+  private readonly reservation: Reservation;
 
   /** `owner` is the key of the one user who may use it. */
   constructor(
     readonly id: string,
     readonly transport: Source['transport'],
     readonly owner: string,
+    private readonly gateway: Pick<Gateway, 'memory' | 'settings'>,
   ) {
     this.digest = sessionDigest(id);
+    this.backlog = new Backlog(new Reservation(gateway.memory.state, owner));
+    this.reservation = new Reservation(gateway.memory.state, owner);
   }
 
   get hasStream(): boolean {
@@ -97,6 +108,18 @@ export class ClientSession implements Session {
     return { user, source, passed, capabilities, revision, client, session: this };
   }
 
+  /**
+   * Charges what the session may come to keep of this sender, or throws if there is no room.
+   * Each backend that the session calls remembers the caller, with the headers of that call.
+   */
+  reserveFor(sender: Sender, handshake = this.handshake): void {
+    const headerCopies = OWN_HEADER_COPIES + this.gateway.settings().backends.length;
+    const size =
+      headerCopies * sizeOfForwardedHeaders(sender) +
+      CAPABILITY_COPIES * sizeOfText(handshake?.capabilities.key ?? '');
+    if (size > this.reservation.size && !this.ended.reason) this.reservation.require(size);
+  }
+
   readonly ask: Ask = (method, params, options) => this.questions.request(method, params, options);
 
   notify(method: string, params: JsonObject): void {
@@ -110,10 +133,12 @@ export class ClientSession implements Session {
   }
 
   /** Reaches the client on a request's own reply, or else on the session's stream. */
-  lineVia(outlet: Outlet): Line {
+  lineVia(outlet: Outlet, answers: HeldAnswers): Line {
     return {
       notify: (method, params) => this.deliver(notification(method, params), outlet),
-      ask: (method, params, options) => this.questions.request(method, params, { ...options, outlet }),
+      ask: answers.charging((method, params, options) =>
+        this.questions.request(method, params, { ...options, outlet }),
+      ),
     };
   }
 
@@ -131,7 +156,7 @@ export class ClientSession implements Session {
   streamMoved(): void {
     this.stream?.end();
     this.stream = undefined;
-    this.backlog = this.backlog.filter((message) => !this.shared?.deliver(message));
+    for (const message of this.backlog.takeAll()) if (!this.shared?.deliver(message)) this.keep(message);
   }
 
   /** A second stream replaces the first, which is most likely a dead connection. */
@@ -142,7 +167,7 @@ export class ClientSession implements Session {
       if (this.stream === stream) this.stream = undefined;
       this.activeAt = performance.now();
     });
-    for (const message of this.backlog.splice(0)) stream.send(message);
+    for (const message of this.backlog.takeAll()) stream.send(message);
   }
 
   /** Runs a request that the client may cancel by its id. A cancelled request gets no reply. */
@@ -186,6 +211,8 @@ export class ClientSession implements Session {
     this.questions.failAll(reason);
     this.ended.cancel(reason);
     this.stream?.end();
+    this.backlog.takeAll();
+    this.reservation.release();
   }
 
   private cancel(id: unknown): boolean {
@@ -202,7 +229,6 @@ export class ClientSession implements Session {
   }
 
   private keep(message: RpcMessage): void {
-    if (isResponse(message) || isRequest(message) || message.method === 'notifications/message') return;
-    this.backlog = [...this.backlog.slice(1 - MAX_BACKLOG), message];
+    if (!this.ended.reason) this.backlog.add(message);
   }
 }

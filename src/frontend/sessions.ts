@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import type { Sender } from '../core/call.js';
 import { Failure, overLimit } from '../core/failure.js';
+import { copyText } from '../core/memory-size.js';
 import type { Vitals } from '../core/observer.js';
+import { Quota } from '../core/quota.js';
 import { sweepInterval } from '../core/replicas.js';
 import type { Front } from './front.js';
 import type { SharedSessions } from './replicas/shared-sessions.js';
@@ -16,14 +18,16 @@ export class Sessions {
   private readonly byId = new Map<string, ClientSession>();
   private readonly adopting = new Map<string, Promise<unknown>>();
   private readonly sweeper: NodeJS.Timeout;
+  private readonly idleTimeout: number;
+  private readonly quota: Quota;
 
   constructor(
-    private readonly idleTimeout: number,
-    private readonly max: number,
-    private readonly untilClosing: Front['untilClosing'],
+    private readonly front: Front,
     private readonly shared?: SharedSessions,
   ) {
-    this.sweeper = setInterval(() => this.sweep(), sweepInterval(idleTimeout)).unref();
+    this.idleTimeout = front.gateway.options.idleTimeout;
+    this.quota = new Quota(front.settings().limits.maxSessions);
+    this.sweeper = setInterval(() => this.sweep(), sweepInterval(this.idleTimeout)).unref();
   }
 
   get census(): Pick<Vitals, 'sessions' | 'streams'> {
@@ -40,13 +44,14 @@ export class Sessions {
 
   /** To anyone but its owner, a session does not exist. */
   async get(id: string, sender: Sender): Promise<ClientSession> {
-    const session = this.byId.get(id) ?? (await this.untilClosing(this.adopt(id, sender)));
+    const session = this.byId.get(id) ?? (await this.front.untilClosing(this.adopt(copyText(id), sender)));
     if (session?.transport !== sender.source.transport || session.owner !== sender.user.key) {
       const message = 'Session not found. It has ended or expired; start a new one with initialize';
       throw new Failure('not_found', message, { status: 404, code: SESSION_NOT_FOUND });
     }
+    session.reserveFor(sender);
     session.activeAt = performance.now();
-    if (session.shared) await this.untilClosing(session.shared.noteUse(sender));
+    if (session.shared) await this.front.untilClosing(session.shared.noteUse(sender));
     return session;
   }
 
@@ -60,10 +65,13 @@ export class Sessions {
   }
 
   private open(id: string, { source, user }: Sender): ClientSession {
-    if (this.byId.size >= this.max) throw overLimit('sessions', 'maxSessions', this.max, 503);
-    const session = new ClientSession(id, source.transport, user.key);
+    if (!this.quota.take(user.key)) throw overLimit('sessions', 'maxSessions', this.quota.limit, 503);
+    const session = new ClientSession(id, source.transport, user.key, this.front.gateway);
     this.byId.set(id, session);
-    session.ended.onCancel(() => this.byId.delete(id));
+    session.ended.onCancel(() => {
+      this.byId.delete(id);
+      this.quota.release(session.owner);
+    });
     return session;
   }
 

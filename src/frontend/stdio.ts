@@ -4,10 +4,10 @@ import { Cancellation } from '../core/cancellation.js';
 import { toFailure } from '../core/failure.js';
 import type { Outgoing } from '../core/jsonrpc.js';
 import { LineSplitter } from '../core/lines.js';
+import { RequestMemory } from '../core/request-memory.js';
 import { stringifyJson } from '../core/wire-json.js';
 import { parseInput, type Reply, tooLarge } from './front.js';
 import type { Frontend } from './frontend.js';
-import { Claim } from './request-budget.js';
 
 const SOURCE: Source = { transport: 'stdio', endpoint: 'stdio', address: 'stdio' };
 
@@ -36,11 +36,11 @@ export function serveStdio(frontend: Frontend, input: Readable, output: Writable
   const refuse = (error: unknown): Promise<Reply> =>
     front.refuse(session.callerFrom(sender), toFailure(error));
   const receive = async (line: string): Promise<Reply | undefined> => {
-    const claim = new Claim(front.budget);
+    const memory = new RequestMemory(front.gateway.memory, sender.user.key);
     try {
-      return await frontend.receiveOnStream(parseInput(line, claim), session, sender, outlet);
+      return await frontend.receiveOnStream(parseInput(line, memory), session, sender, outlet, memory);
     } finally {
-      claim.release();
+      memory.release();
     }
   };
   const writeReply = (reply: Reply | undefined): void => reply && write(reply.body);

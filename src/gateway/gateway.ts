@@ -8,6 +8,7 @@ import type { Config, Settings } from '../config/schema.js';
 import type { Caller } from '../core/call.js';
 import type { Listing } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
+import { MemoryBudget } from '../core/memory-budget.js';
 import type { Observer } from '../core/observer.js';
 import type { Recorder } from '../core/recorder.js';
 import type { Store } from '../core/replicas.js';
@@ -37,6 +38,7 @@ export interface GatewayOptions {
 /** Everything behind the frontends: the pipeline, the backends, and their life from start to stop. */
 export class Gateway {
   readonly pipeline: Pipeline;
+  readonly memory: MemoryBudget;
   readonly settings: Settings = () => this.config;
   /** Set while the members of a discovered group are not known yet. */
   isDiscovering = false;
@@ -70,6 +72,7 @@ export class Gateway {
       identity: { name: config.audit.component ?? config.name, version },
       idleTimeout,
     });
+    this.memory = new MemoryBudget(config.limits);
     this.admission = new Admission(config.limits);
     const admit = this.admission.layer;
     this.pipeline = createPipeline({
@@ -79,6 +82,7 @@ export class Gateway {
       recorder,
       relay,
       admit,
+      memory: this.memory,
       serverInfo: { name: config.name, version },
       log,
       secrets,

@@ -1,7 +1,8 @@
 import { failed, type Handler, type Outcome, type RequestOptions, type RoutedCall } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
 import { type Deferred, deferred } from '../core/deferred.js';
-import type { Failure } from '../core/failure.js';
+import { Failure } from '../core/failure.js';
+import type { HeldAnswers } from '../core/held-answers.js';
 import { isObject, type JsonObject, metaOf, objectOf, omit } from '../core/json.js';
 
 interface Question {
@@ -15,6 +16,13 @@ export type Round = Pick<RoutedCall, 'params' | 'cancellation' | 'line'>;
 /** How a round ends: with the call's outcome, or with questions for the client. */
 export type RoundEnd = { readonly outcome: Outcome } | { readonly inputRequests: JsonObject };
 
+export interface ParkedCallHooks {
+  /** May throw, to refuse a question. */
+  beforeQuestion(): void;
+  /** The call has ended while no request of its client was waiting, so no round reports this outcome. */
+  endedBetweenRounds(outcome: Outcome): Promise<void>;
+}
+
 /**
  * A backend call that lasts over several requests of a client which cannot be asked mid-call.
  * A question from the backend ends the current round, and the next round brings its answer.
@@ -23,46 +31,48 @@ export class ParkedCall {
   private readonly cancellation = new Cancellation();
   private readonly questions = new Map<string, Question>();
   private round: { readonly call: Round; readonly end: Deferred<RoundEnd> } | undefined;
-  private outcome: Outcome | undefined;
+  private hasEnded = false;
   private asked = 0;
   private running: Promise<void> | undefined;
 
-  /** `beforeQuestion` may throw, to refuse a question. */
   constructor(
     readonly first: RoutedCall,
-    private readonly beforeQuestion: () => void,
+    private readonly answers: HeldAnswers,
+    private readonly hooks: ParkedCallHooks,
   ) {}
 
   start(next: Handler<RoutedCall>): Promise<RoundEnd> {
     const end = this.resume(this.first);
-    const line = { notify: this.notify.bind(this), ask: this.ask.bind(this) };
+    const line = { notify: this.notify.bind(this), ask: this.answers.charging(this.ask.bind(this)) };
     this.running = next({ ...this.first, line, cancellation: this.cancellation })
       .catch(failed)
-      .then((outcome) => {
-        this.outcome = outcome;
-        this.endRoundIfDue();
-      });
+      .then((outcome) => this.end(outcome));
     return end;
   }
 
-  /** Resolves when the call has wound up. */
+  /** Resolves when the call has ended and its outcome has been reported. */
   async abandon(reason: Failure): Promise<void> {
     this.cancellation.cancel(reason);
     await this.running;
   }
 
-  /** Questions that the round leaves unanswered are asked again. */
+  /** For a call that has not ended. Questions that the round leaves unanswered are asked again. */
   async resume(call: Round): Promise<RoundEnd> {
     const end = deferred<RoundEnd>();
     this.round = { call, end };
-    for (const [key, response] of Object.entries(objectOf(call.params.inputResponses))) {
+    this.passAnswers(call);
+    const stopListening = this.cancellation.follow(call.cancellation);
+    this.endRoundIfDue();
+    return end.promise.finally(stopListening);
+  }
+
+  /** A question may still be open after its call has ended. */
+  passAnswers({ params }: Round): void {
+    for (const [key, response] of Object.entries(objectOf(params.inputResponses))) {
       if (!isObject(response)) continue;
       this.questions.get(key)?.answer.resolve(response);
       this.questions.delete(key);
     }
-    const stopListening = this.cancellation.follow(call.cancellation);
-    this.endRoundIfDue();
-    return end.promise.finally(stopListening);
   }
 
   private notify(method: string, params: JsonObject): void {
@@ -80,7 +90,8 @@ export class ParkedCall {
     params: JsonObject,
     { cancellation }: RequestOptions,
   ): Promise<JsonObject> {
-    this.beforeQuestion();
+    if (this.hasEnded) throw callEnded();
+    this.hooks.beforeQuestion();
     const key = `question-${++this.asked}`;
     const answer = deferred<JsonObject>();
     this.questions.set(key, { request: inputRequest(method, params), answer });
@@ -96,11 +107,24 @@ export class ParkedCall {
   }
 
   private endRoundIfDue(): void {
-    if (!this.outcome && this.questions.size === 0) return;
+    if (this.questions.size === 0) return;
     const inputRequests = Object.fromEntries([...this.questions].map(([key, { request }]) => [key, request]));
-    this.round?.end.resolve(this.outcome ? { outcome: this.outcome } : { inputRequests });
+    this.round?.end.resolve({ inputRequests });
     this.round = undefined;
   }
+
+  private async end(outcome: Outcome): Promise<void> {
+    const { round } = this;
+    this.hasEnded = true;
+    this.round = undefined;
+    this.answers.release();
+    if (round) round.end.resolve({ outcome });
+    else await this.hooks.endedBetweenRounds(outcome);
+  }
+}
+
+export function callEnded(): Failure {
+  return new Failure('cancelled', 'The call that this question belongs to has ended');
 }
 
 /** An entry of `inputRequests`, in which a URL elicitation has no id. */

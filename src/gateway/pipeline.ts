@@ -3,6 +3,7 @@ import type { Registry } from '../backend/registry.js';
 import type { Settings } from '../config/schema.js';
 import type { Call, Caller, Handler, Layer } from '../core/call.js';
 import type { Logger } from '../core/logger.js';
+import type { MemoryBudget } from '../core/memory-budget.js';
 import type { Observer } from '../core/observer.js';
 import { type Implementation, LIST_KINDS } from '../core/protocol.js';
 import type { Recorder } from '../core/recorder.js';
@@ -39,6 +40,7 @@ export interface PipelineParts {
   readonly recorder: Recorder;
   readonly relay: Relay;
   readonly admit: Layer;
+  readonly memory: MemoryBudget;
   readonly serverInfo: Implementation;
   readonly log: Logger;
   readonly secrets: Secrets;
@@ -57,14 +59,15 @@ export interface Pipeline {
 export function createPipeline(parts: PipelineParts): Pipeline {
   const { settings, rules, registry, recorder, relay, admit, serverInfo, log, secrets, store, observer } =
     parts;
+  const { memory } = parts;
   const { limits } = settings();
   const meter = observer?.meter;
   const enter: Handler = (call) => handle(call);
   const catalogs = new Catalogs(registry, settings, rules, log);
   const router = new Router(catalogs, registry, settings, store?.notes);
   const listChanges = new ListChanges(catalogs, registry, relay);
-  const subscriptions = createSubscriptions({ registry, router, relay, limits, rules });
-  const parking = createParking(settings, store?.peers);
+  const subscriptions = createSubscriptions({ registry, router, relay, limits, rules, memory });
+  const parking = createParking({ settings, memory, recorder, log }, store?.peers);
 
   const routed = stack(
     [

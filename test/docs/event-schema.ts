@@ -34,6 +34,8 @@ const extra = object(
     result_type: z.literal('input_required'),
     ...texts('session', 'mcp_version', 'step_id'),
     parent_audit_id: uuid,
+    parked: z.literal(true),
+    outcome_audit_id: uuid,
     workflow_id: uuid,
     trace_id: hex(32),
     policies: z.array(text),

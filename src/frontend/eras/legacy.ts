@@ -7,6 +7,7 @@ import type { Sender } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
 import { Capabilities } from '../../core/capabilities.js';
 import { invalidParams, methodNotFound, RateLimited, toFailure } from '../../core/failure.js';
+import { HeldAnswers } from '../../core/held-answers.js';
 import {
   isMessage,
   isRequest,
@@ -14,7 +15,9 @@ import {
   type RpcNotification,
   type RpcRequest,
 } from '../../core/jsonrpc.js';
+import { Reservation } from '../../core/memory-budget.js';
 import { implementationOf } from '../../core/protocol.js';
+import type { RequestMemory } from '../../core/request-memory.js';
 import {
   badRequest,
   errorReply,
@@ -31,6 +34,13 @@ import { asToolError, downgrade, downgradeQuestions } from './downgrade.js';
 const BATCH_REVISION = '2025-03-26';
 const MODERN_METHODS: readonly string[] = ['server/discover', 'subscriptions/listen'];
 
+export interface LegacyExchange {
+  readonly session: ClientSession;
+  readonly sender: Sender;
+  readonly outlet: Outlet;
+  readonly memory: RequestMemory;
+}
+
 /** Serves clients with sessions: every revision from 2024-11-05 to 2025-11-25. */
 export class LegacyAdapter {
   constructor(private readonly front: Front) {}
@@ -44,23 +54,12 @@ export class LegacyAdapter {
   }
 
   /** Takes a message or a batch. Undefined when there is nothing to reply. */
-  receive(
-    input: unknown,
-    session: ClientSession,
-    sender: Sender,
-    outlet: Outlet,
-  ): Promise<Reply | undefined> {
-    return Array.isArray(input)
-      ? this.batch(input, session, sender, outlet)
-      : this.single(input, session, sender, outlet);
+  receive(input: unknown, exchange: LegacyExchange): Promise<Reply | undefined> {
+    return Array.isArray(input) ? this.batch(input, exchange) : this.single(input, exchange);
   }
 
-  private async batch(
-    inputs: unknown[],
-    session: ClientSession,
-    sender: Sender,
-    outlet: Outlet,
-  ): Promise<Reply | undefined> {
+  private async batch(inputs: unknown[], exchange: LegacyExchange): Promise<Reply | undefined> {
+    const { session, sender } = exchange;
     const { maxBatchSize } = this.front.settings().limits;
     const refuse = (message: string): Promise<Reply> =>
       this.front.refuse(session.callerFrom(sender), badRequest(message));
@@ -70,20 +69,16 @@ export class LegacyAdapter {
     if (inputs.length === 0 || inputs.length > maxBatchSize) {
       return refuse(`A batch holds 1 to ${maxBatchSize} messages (limits.maxBatchSize)`);
     }
-    const replies = await Promise.all(inputs.map((input) => this.single(input, session, sender, outlet)));
+    const replies = await Promise.all(inputs.map((input) => this.single(input, exchange)));
     const body = replies.flatMap((reply) => reply?.body ?? []);
     return body.length > 0 ? { status: 200, body } : undefined;
   }
 
-  private async single(
-    input: unknown,
-    session: ClientSession,
-    sender: Sender,
-    outlet: Outlet,
-  ): Promise<SingleReply | undefined> {
+  private async single(input: unknown, exchange: LegacyExchange): Promise<SingleReply | undefined> {
+    const { session, sender } = exchange;
     if (!isMessage(input)) return this.front.refuse(session.callerFrom(sender), notAMessage(), input);
     if (isResponse(input)) session.steer(input);
-    else if (isRequest(input)) return this.request(input, session, sender, outlet);
+    else if (isRequest(input)) return this.request(input, exchange);
     else await this.notification(input, session, sender);
     return undefined;
   }
@@ -100,15 +95,11 @@ export class LegacyAdapter {
     await this.front.call(message, { caller, cancellation: new Cancellation(), line: session });
   }
 
-  private request(
-    request: RpcRequest,
-    session: ClientSession,
-    sender: Sender,
-    outlet: Outlet,
-  ): Promise<SingleReply | undefined> {
+  private request(request: RpcRequest, exchange: LegacyExchange): Promise<SingleReply | undefined> {
+    const { session, sender, outlet, memory } = exchange;
     const { id, method } = request;
     try {
-      if (method === 'initialize') session.handshake = negotiate(request, session);
+      if (method === 'initialize') session.handshake = negotiate(request, session, sender);
       else checkAllowed(method, session);
     } catch (error) {
       return this.front.refuse(session.callerFrom(sender), toFailure(error), request);
@@ -116,13 +107,18 @@ export class LegacyAdapter {
     const caller = session.callerFrom(sender);
     const revision = caller.revision ?? LATEST_PROTOCOL_VERSION;
     return session.serve(id, async (cancellation) => {
-      const line = downgradeQuestions(session.lineVia(outlet), revision);
+      const answers = new HeldAnswers(
+        new Reservation(this.front.gateway.memory.state, session.owner),
+        memory,
+      );
+      const line = downgradeQuestions(session.lineVia(outlet, answers), revision);
       const { result, failure, route } = await this.front.call(request, {
         caller,
         cancellation,
         line,
         listener: session,
       });
+      answers.release();
       if (failure instanceof RateLimited) return resultReply(id, asToolError(failure, route));
       if (failure) return errorReply(id, failure, caller);
       if (method !== 'initialize') return resultReply(id, downgrade(method, result, revision, route));
@@ -132,16 +128,18 @@ export class LegacyAdapter {
   }
 }
 
-function negotiate({ params }: RpcRequest, session: ClientSession): Handshake {
+function negotiate({ params }: RpcRequest, session: ClientSession, sender: Sender): Handshake {
   if (session.handshake) throw badRequest('This session is already initialized');
   const { data, error } = InitializeRequestParamsSchema.safeParse(params ?? {});
   if (!data) throw invalidParams(`initialize needs a valid params.${error.issues[0]?.path.join('.')}`);
   const isSupported = SUPPORTED_PROTOCOL_VERSIONS.includes(data.protocolVersion);
-  return {
+  const handshake = {
     revision: isSupported ? data.protocolVersion : LATEST_PROTOCOL_VERSION,
     capabilities: Capabilities.from(params?.capabilities),
     client: implementationOf(data.clientInfo),
   };
+  session.reserveFor(sender, handshake);
+  return handshake;
 }
 
 function checkAllowed(method: string, session: ClientSession): void {

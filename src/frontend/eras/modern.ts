@@ -1,10 +1,12 @@
 import type { Call, Sender } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { Failure, overLimit } from '../../core/failure.js';
+import { Failure, overLimit, toFailure } from '../../core/failure.js';
 import { arrayOf, extend, type JsonObject, objectOf, withMeta } from '../../core/json.js';
 import { isRequest, notification, type RpcNotification, type RpcRequest } from '../../core/jsonrpc.js';
 import { mirroredParams } from '../../core/mirrored-headers.js';
 import { CACHEABLE_METHODS, isInputRequired, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
+import { Quota } from '../../core/quota.js';
+import type { RequestMemory } from '../../core/request-memory.js';
 import { errorReply, type Front, type Outlet, resultReply, type SingleReply } from '../front.js';
 import { endWithToken } from '../token-expiry.js';
 import { callerOf, Envelopes, type MirroredHeaders } from './envelope.js';
@@ -13,26 +15,29 @@ export interface ModernExchange {
   readonly sender: Sender;
   readonly outlet: Outlet;
   readonly cancellation: Cancellation;
+  readonly memory: RequestMemory;
   readonly headers?: MirroredHeaders;
 }
 
-type CallParts = Pick<Call, 'caller' | 'cancellation' | 'line' | 'paramHeaders'>;
+type CallParts = Pick<Call, 'caller' | 'cancellation' | 'line' | 'paramHeaders'> &
+  Pick<ModernExchange, 'memory'>;
 
 /** Serves clients on 2026-07-28, where each request says for itself who sends it and what they can do. */
 export class ModernAdapter {
   private readonly serverMeta: JsonObject;
   private readonly envelopes = new Envelopes();
-  private listens = 0;
+  private readonly listens: Quota;
 
   constructor(private readonly front: Front) {
     const { config, version } = front.gateway.options;
     this.serverMeta = { [MetaKey.serverInfo]: { name: config.name, version } };
+    this.listens = new Quota(front.settings().limits.maxSessions);
   }
 
   /** Undefined when there is nothing to reply. */
   async receive(
     message: RpcNotification,
-    { sender, outlet, cancellation, headers }: ModernExchange,
+    { sender, outlet, cancellation, memory, headers }: ModernExchange,
   ): Promise<SingleReply | undefined> {
     const caller = callerOf(message, sender);
     const refusal = await this.envelopes.refusalOf(message, headers);
@@ -41,7 +46,7 @@ export class ModernAdapter {
     const line = {
       notify: (method: string, params: JsonObject) => outlet.send(notification(method, params)),
     };
-    const parts = { caller, cancellation, line, paramHeaders: headers?.params };
+    const parts = { caller, cancellation, line, memory, paramHeaders: headers?.params };
     if (!isRequest(message)) {
       if (message.method !== 'notifications/progress') await this.front.call(message, parts);
       return undefined;
@@ -53,13 +58,11 @@ export class ModernAdapter {
 
   /** The pipeline sets the subscription up; the request then stays open until either side leaves. */
   private async listen(request: RpcRequest, parts: CallParts): Promise<SingleReply> {
-    const { maxSessions } = this.front.settings().limits;
-    if (this.listens >= maxSessions) {
-      return this.front.refuse(
-        parts.caller,
-        overLimit('listen streams', 'maxSessions', maxSessions, 503),
-        request,
-      );
+    let release: () => void;
+    try {
+      release = this.admitListen(parts);
+    } catch (error) {
+      return this.front.refuse(parts.caller, toFailure(error), request);
     }
     const tag = { [MetaKey.subscriptionId]: request.id };
     const ended = new Cancellation();
@@ -74,7 +77,6 @@ export class ModernAdapter {
     endWithToken(parts.caller.user, ended, () =>
       ended.cancel(new Failure('unauthenticated', 'The token has expired')),
     );
-    this.listens++;
     try {
       const { result, failure } = await this.front.call(request, { ...parts, listener: { notify, ended } });
       if (failure) {
@@ -87,9 +89,22 @@ export class ModernAdapter {
       await new Promise((resolve) => ended.onCancel(resolve));
       return this.reply(request, { _meta: tag });
     } finally {
-      this.listens--;
+      release();
       for (const stopListening of causes) stopListening();
     }
+  }
+
+  /** Takes a stream's place in the count and in the memory budget. Returns the function that gives both back. */
+  private admitListen({ caller: { user }, memory }: CallParts): () => void {
+    const releaseMemory = memory.keep();
+    if (!this.listens.take(user.key)) {
+      releaseMemory();
+      throw overLimit('listen streams', 'maxSessions', this.listens.limit, 503);
+    }
+    return () => {
+      releaseMemory();
+      this.listens.release(user.key);
+    };
   }
 
   private reply({ id, method }: RpcRequest, result: JsonObject): SingleReply {

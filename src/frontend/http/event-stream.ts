@@ -17,6 +17,7 @@ export function cutOffIfUnread(response: ServerResponse): void {
 /** A reply as server-sent events. It is cut off when its reader falls more than `maxBuffered` bytes behind. */
 export class EventStream implements Stream {
   readonly closed = new Cancellation();
+  private readonly waitingForFlush: (() => void)[] = [];
 
   constructor(
     private readonly response: ServerResponse,
@@ -31,8 +32,13 @@ export class EventStream implements Stream {
     // The keep-alives count as progress for as long as the socket takes them.
     cutOffIfUnread(response);
     const keepAlive = setInterval(() => this.write(': keep-alive\n\n'), KEEP_ALIVE_MS);
+    const flushed = (): void => {
+      for (const listener of this.waitingForFlush.splice(0)) listener();
+    };
+    response.on('drain', flushed);
     const close = (): void => {
       clearInterval(keepAlive);
+      flushed();
       this.closed.cancel(new Failure('cancelled', 'The stream was closed'));
     };
     if (response.destroyed) close();
@@ -46,6 +52,12 @@ export class EventStream implements Stream {
   /** `data` is one line. */
   event(name: string, data: string): boolean {
     return this.write(`event: ${name}\ndata: ${data}\n\n`);
+  }
+
+  /** Runs `listener` when what has been sent so far no longer waits in memory for the reader. */
+  whenFlushed(listener: () => void): void {
+    if (this.response.writableNeedDrain && !this.closed.reason) this.waitingForFlush.push(listener);
+    else listener();
   }
 
   end(): void {

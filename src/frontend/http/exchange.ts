@@ -2,22 +2,38 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Sender } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
 import { stringOf } from '../../core/json.js';
+import type { RequestMemory } from '../../core/request-memory.js';
+import type { User } from '../../core/user.js';
 import { parseInput, tooLarge } from '../front.js';
-import type { Claim } from '../request-budget.js';
+
+/** What Node keeps for a header's name or value, beyond its characters. */
+const BYTES_PER_HEADER_PART = 32;
 
 /** One HTTP request to an MCP route. A handler that throws a `Failure` has it recorded and sent. */
 export interface Exchange {
   readonly request: IncomingMessage;
   readonly response: ServerResponse;
   readonly sender: Sender;
-  /** Released when the handler ends. */
-  readonly claim: Claim;
+  /** Released when the handler has ended and its reply has left. */
+  readonly memory: RequestMemory;
 }
 
 export type ExchangeHandler = (exchange: Exchange) => Promise<void>;
 
 export function headerOf(request: IncomingMessage, name: string): string | undefined {
   return stringOf(request.headers[name]);
+}
+
+/** The memory that a request's path and headers take. The token is left out, since the client does not choose it. */
+export function sizeOfHead({ url = '', rawHeaders }: IncomingMessage, { token = '' }: User): number {
+  let size = url.length - token.length;
+  for (const part of rawHeaders) size += part.length + BYTES_PER_HEADER_PART;
+  return size;
+}
+
+/** Keeps the request that opens a stream charged until the stream closes. Throws if there is no room. */
+export function keepUntilClosed({ response, memory }: Exchange): void {
+  if (!response.destroyed) response.once('close', memory.keep());
 }
 
 export function httpRefusal(status: number, message: string): Failure {
@@ -32,7 +48,7 @@ export function methodNotAllowed(allowed: string): ExchangeHandler {
 }
 
 /** Reads the request's own stream: a web `Request` would cost more than the rest of the call. */
-export function readJson({ request, claim }: Exchange, maxBytes: number): Promise<unknown> {
+export function readJson({ request, memory }: Exchange, maxBytes: number): Promise<unknown> {
   return new Promise<string>((resolve, reject) => {
     // A web page can send the other types without the browser asking first.
     if (!/^application\/json\s*(;|$)/i.test(request.headers['content-type'] ?? '')) {
@@ -46,17 +62,21 @@ export function readJson({ request, claim }: Exchange, maxBytes: number): Promis
     const collect = (chunk: Buffer): void => {
       size += chunk.length;
       chunks.push(chunk);
-      const refusal = size > maxBytes ? tooLarge(maxBytes) : claim.growTo(size);
+      const refusal = size > maxBytes ? tooLarge(maxBytes) : memory.growTo(size);
       if (!refusal) return;
       // The rest is read and dropped, so that the client gets to see the refusal.
       request.off('data', collect);
       chunks.length = 0;
       reject(refusal);
     };
-    request.on('data', collect);
-    request.on('end', () => resolve(Buffer.concat(chunks.splice(0)).toString()));
-    request.on('error', () => reject(cutShort()));
-  }).then((text) => parseInput(text, claim));
+    const fail = (): void => reject(cutShort());
+    request.on('data', collect).on('error', fail);
+    request.once('end', () => {
+      // Through the promise, a listener would keep the text in memory for as long as the request lasts.
+      request.off('data', collect).off('error', fail);
+      resolve(Buffer.concat(chunks).toString());
+    });
+  }).then((text) => parseInput(text, memory));
 }
 
 function cutShort(): Failure {

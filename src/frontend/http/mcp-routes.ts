@@ -2,11 +2,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Challenge } from '../../access/authenticator.js';
 import type { Sender, Source } from '../../core/call.js';
 import { Failure, toFailure } from '../../core/failure.js';
+import { RequestMemory } from '../../core/request-memory.js';
 import { Turn } from '../../core/turn.js';
 import { errorReply, stranger } from '../front.js';
 import type { Frontend } from '../frontend.js';
-import { Claim } from '../request-budget.js';
-import { type ExchangeHandler, methodNotAllowed } from './exchange.js';
+import { type ExchangeHandler, methodNotAllowed, sizeOfHead } from './exchange.js';
 import { answerPreflight, guard } from './guard.js';
 import { writeJson } from './http-reply.js';
 import { passedHeaders } from './passthrough.js';
@@ -62,7 +62,7 @@ export class McpRoutes {
     const { front, authenticator } = this.frontend;
     const source = this.sources.read(request, route.transport, route.path);
     let sender: Sender = { user: authenticator.beforeToken, source };
-    const claim = new Claim(front.budget);
+    let memory: RequestMemory | undefined;
     this.unanswered++;
     await this.turn.ended();
     try {
@@ -75,13 +75,14 @@ export class McpRoutes {
       sender = { user, source, passed: passedHeaders(request, front.settings().passthroughHeaders, user) };
       const handle =
         route.methods[request.method ?? ''] ?? methodNotAllowed(Object.keys(route.methods).join(', '));
-      await handle({ request, response, sender, claim });
+      memory = new RequestMemory(front.gateway.memory, user.key, sizeOfHead(request, user));
+      await handle({ request, response, sender, memory });
     } catch (error) {
       if (error instanceof Challenge) await this.challenge(error, source, request, response);
       else if (error instanceof Failure) writeJson(response, await front.refuse(stranger(sender), error));
       else this.fail(error, sender, response);
     } finally {
-      claim.release();
+      if (memory) releaseWhenSent(memory, response);
       this.unanswered--;
     }
   }
@@ -111,6 +112,12 @@ export class McpRoutes {
     if (response.headersSent) response.destroy();
     else writeJson(response, { ...errorReply(null, toFailure(bug), stranger(sender)), status: 500 });
   }
+}
+
+/** A reply can repeat much of its request, such as the id, and stays in memory until the client reads it. */
+function releaseWhenSent(memory: RequestMemory, response: ServerResponse): void {
+  if (response.writableLength === 0 || response.destroyed) memory.release();
+  else response.once('close', () => memory.release());
 }
 
 /** Without the query and a final slash. A proxy may send the whole URL. */

@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { type BlockList, isIP, isIPv4 } from 'node:net';
 import type { Settings } from '../../config/schema.js';
 import type { Source } from '../../core/call.js';
+import { copyText, cutLabel } from '../../core/memory-size.js';
 import { blockListOf, familyOf } from '../../core/private-address.js';
 import { traceContextIn } from '../../core/trace-headers.js';
 import { headerOf } from './exchange.js';
@@ -18,8 +19,8 @@ export class SourceReader {
       endpoint,
       httpMethod: request.method,
       address: this.addressOf(request),
-      userAgent: request.headers['user-agent'],
-      requestId: headerOf(request, 'x-request-id'),
+      userAgent: labelIn(request, 'user-agent'),
+      requestId: labelIn(request, 'x-request-id'),
       trace: traceContextIn(request.headers),
     };
   }
@@ -40,7 +41,7 @@ export class SourceReader {
     for (const hop of headerOf(request, 'x-forwarded-for')?.split(',').reverse() ?? []) {
       const claimed = plainAddress(hop.trim());
       if (!this.isTrusted(address) || isIP(claimed) === 0) break;
-      address = claimed;
+      address = copyText(claimed);
     }
     return address;
   }
@@ -50,6 +51,11 @@ export class SourceReader {
     if (this.trusted?.ranges !== ranges) this.trusted = { ranges, list: blockListOf(ranges) };
     return isIP(address) !== 0 && this.trusted.list.check(address, familyOf(address));
   }
+}
+
+function labelIn(request: IncomingMessage, header: string): string | undefined {
+  const value = headerOf(request, header);
+  return value && cutLabel(value);
 }
 
 /** Without the IPv6 wrapping of an IPv4 address, a zone, or the port that some proxies add. */

@@ -7,7 +7,7 @@ import type { Frontend } from '../frontend.js';
 import type { ClientSession } from '../session.js';
 import { endWithToken } from '../token-expiry.js';
 import { EventStream } from './event-stream.js';
-import { type Exchange, readJson } from './exchange.js';
+import { type Exchange, keepUntilClosed, readJson } from './exchange.js';
 import { writeJson } from './http-reply.js';
 
 /** HTTP+SSE: `GET /sse` is the session, and what is posted to `/messages` is answered on it. */
@@ -17,8 +17,10 @@ export class SseRoutes {
 
   constructor(private readonly frontend: Frontend) {}
 
-  async open({ response, sender }: Exchange): Promise<void> {
+  async open(exchange: Exchange): Promise<void> {
+    const { response, sender } = exchange;
     const { front, sessions } = this.frontend;
+    keepUntilClosed(exchange);
     const session = sessions.create(sender);
     if (!(await front.note('stream', session.callerFrom(sender), { result: {} }))) {
       void session.end('Its opening could not be recorded');
@@ -46,7 +48,7 @@ export class SseRoutes {
     }
   }
 
-  private async accept(input: unknown, { request, sender, claim }: Exchange): Promise<void> {
+  private async accept(input: unknown, { request, sender, memory }: Exchange): Promise<void> {
     if (!Array.isArray(input) && !isMessage(input)) throw notAMessage();
     const id = /[?&]sessionId=([^&]*)/.exec(request.url ?? '')?.[1];
     if (id === undefined)
@@ -59,12 +61,17 @@ export class SseRoutes {
       const failure = new Failure('backend_error', 'The reply is too large to pass between replicas');
       for (const { id } of [body].flat()) send(errorReply(id, failure, stranger(sender)).body);
     };
-    // The call outlasts this exchange.
-    const kept = claim.handOver();
+    // The call outlasts this exchange, and its reply may wait for a slow reader.
+    memory.retain();
+    const releaseWhenSent = (): void => {
+      const stream = this.streams.get(session);
+      if (stream) stream.whenFlushed(() => memory.release());
+      else memory.release();
+    };
     const handled = this.frontend
-      .receiveOnStream(input, session, sender, { send })
+      .receiveOnStream(input, session, sender, { send }, memory)
       .then((reply) => reply && sendReply(reply))
-      .finally(() => kept.release());
+      .finally(releaseWhenSent);
     // For a notification the 202 is the only reply, so it waits for the event.
     if (isMessage(input) && !isRequest(input)) await handled;
   }

@@ -12,7 +12,7 @@ import type { Frontend } from '../frontend.js';
 import type { ClientSession } from '../session.js';
 import { endWithToken } from '../token-expiry.js';
 import { EventStream } from './event-stream.js';
-import { type Exchange, headerOf, httpRefusal, readJson } from './exchange.js';
+import { type Exchange, headerOf, httpRefusal, keepUntilClosed, readJson } from './exchange.js';
 import { acceptableOf, HttpReply, writeJson } from './http-reply.js';
 
 const SESSION_HEADER = 'mcp-session-id';
@@ -49,6 +49,7 @@ export class StreamableRoute {
       );
     }
     const session = await this.sessionOf(exchange);
+    keepUntilClosed(exchange);
     if (!(await front.note('stream', session.callerFrom(sender), { result: {} })))
       return writeJson(response, errorReply(null, auditUnavailable(), stranger(sender)));
     const stream = await session.openStream(
@@ -66,31 +67,33 @@ export class StreamableRoute {
   }
 
   private async dispatch(input: unknown, exchange: Exchange, outlet: Outlet): Promise<Reply | undefined> {
-    const { request, response, sender } = exchange;
+    const { request, response, sender, memory } = exchange;
     if (claimsModern(input, headerOf(request, REVISION_HEADER))) {
       const cancellation = cancelledByDisconnect(response);
       return this.frontend.modern.receive(input, {
         sender,
         outlet,
         cancellation,
+        memory,
         headers: mirroredHeaders(request),
       });
     }
     if (!Array.isArray(input) && !isMessage(input)) throw notAMessage();
     if (isMessage(input) && isRequest(input) && input.method === 'initialize')
       return this.initialize(input, exchange, outlet);
-    return this.frontend.legacy.receive(input, await this.sessionOf(exchange), sender, outlet);
+    const session = await this.sessionOf(exchange);
+    return this.frontend.legacy.receive(input, { session, sender, outlet, memory });
   }
 
   private async initialize(
     input: unknown,
-    { response, sender }: Exchange,
+    { response, sender, memory }: Exchange,
     outlet: Outlet,
   ): Promise<Reply | undefined> {
     const session = this.frontend.sessions.create(sender);
     // Set now, because a slow start turns the reply into a stream before the result is known.
     response.setHeader(SESSION_HEADER, session.id);
-    const reply = await this.frontend.legacy.receive(input, session, sender, outlet);
+    const reply = await this.frontend.legacy.receive(input, { session, sender, outlet, memory });
     if (objectOf(reply?.body).error) {
       void session.end('The handshake failed');
       if (!response.headersSent) response.removeHeader(SESSION_HEADER);

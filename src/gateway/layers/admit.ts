@@ -3,24 +3,29 @@ import type { Call, Layer } from '../../core/call.js';
 import { type Deferred, deferred } from '../../core/deferred.js';
 import { Failure, overLimit, shuttingDown } from '../../core/failure.js';
 import { InFlight } from '../../core/in-flight.js';
+import { Quota } from '../../core/quota.js';
 import { waitAtMost } from '../../core/wait.js';
 
 /** Knows the calls in flight: caps their number, and sees them out at shutdown. */
 export class Admission {
   private readonly inFlight = new InFlight<Call>();
+  private readonly quota: Quota;
   private drained: Deferred<void> | undefined;
 
-  constructor(private readonly limits: Limits) {}
+  constructor({ maxConcurrentCalls }: Limits) {
+    this.quota = new Quota(maxConcurrentCalls);
+  }
 
   readonly layer: Layer = (next) => async (call) => {
     // A notification may be the cancellation of a call in flight.
     if (call.isNotification) return next(call);
-    this.checkRoom(call);
+    this.takeRoom(call);
     const leave = this.inFlight.add(call);
     try {
       return await next(call);
     } finally {
       leave();
+      this.quota.release(call.caller.user.key);
       if (this.inFlight.size === 0) this.drained?.resolve();
     }
   };
@@ -34,11 +39,10 @@ export class Admission {
     await this.drained.promise;
   }
 
-  private checkRoom({ parentId }: Call): void {
+  private takeRoom({ parentId, caller }: Call): void {
     // A call that is being seen out may still need its children.
     if (this.drained && parentId === undefined) throw shuttingDown();
-    const { maxConcurrentCalls } = this.limits;
-    if (this.inFlight.size >= maxConcurrentCalls)
-      throw overLimit('calls at once', 'maxConcurrentCalls', maxConcurrentCalls);
+    if (!this.quota.take(caller.user.key))
+      throw overLimit('calls at once', 'maxConcurrentCalls', this.quota.limit);
   }
 }

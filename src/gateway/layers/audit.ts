@@ -1,7 +1,7 @@
 import { failed, type Layer } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
 import type { Logger } from '../../core/logger.js';
-import { auditUnavailable, type Recorder } from '../../core/recorder.js';
+import { auditUnavailable, type Operation, type Recorder } from '../../core/recorder.js';
 
 /** Records every call, and lets no outcome out before its event is written. */
 export function audit(recorder: Recorder, log: Logger): Layer {
@@ -10,16 +10,32 @@ export function audit(recorder: Recorder, log: Logger): Layer {
     const startedAt = performance.now();
     const outcome = await next(call).catch(failed);
     const { id, parentId, method, params, caller, trace, step } = call;
-    const extra = step && { workflow_id: step.workflowId, step_id: step.id };
-    const bug = outcome.failure?.cause;
-    if (bug instanceof Error) log.error('call failed unexpectedly', { method, error: bug.stack });
-
+    const extra = step
+      ? { workflow_id: step.workflowId, step_id: step.id }
+      : { outcome_audit_id: outcome.recordedAs };
     const kind = call.isNotification ? 'notification' : 'request';
-    if (
-      await recorder.record({ id, parentId, kind, method, params, caller, trace, startedAt, outcome, extra })
-    )
-      return outcome;
+    const operation: Operation = {
+      id,
+      parentId,
+      kind,
+      method,
+      params,
+      caller,
+      trace,
+      startedAt,
+      outcome,
+      extra,
+    };
+    if (await recordOutcome(recorder, log, operation)) return outcome;
     const message = 'The audit log cannot be written, so the result is withheld. The call may have run';
     return { failure: new Failure('internal_error', message, { status: 503 }) };
   };
+}
+
+/** Writes the event of a call that has ended, and logs the stack if a bug ended it. Tells whether it was written. */
+export function recordOutcome(recorder: Recorder, log: Logger, operation: Operation): Promise<boolean> {
+  const bug = operation.outcome.failure?.cause;
+  if (bug instanceof Error)
+    log.error('call failed unexpectedly', { method: operation.method, error: bug.stack });
+  return recorder.record(operation);
 }

@@ -5,13 +5,20 @@ import type { Registry } from '../../backend/registry.js';
 import type { Limits } from '../../config/schema.js';
 import type { Caller, Layer, Listener, Outcome, Route, RoutedCall } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { overLimit } from '../../core/failure.js';
+import { type Failure, invalidParams, overLimit } from '../../core/failure.js';
 import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
+import { type MemoryBudget, Reservation } from '../../core/memory-budget.js';
+import { sizeOfValue } from '../../core/memory-size.js';
 import type { Relay } from '../../core/relay.js';
 import type { SharedSession } from '../../core/replicas.js';
 import type { Router } from '../router.js';
 
 const FIELD = 'subscriptions';
+const MAX_URI_CHARS = 8192;
+/** What the gateway and its backend connection hold for a subscription, beyond the URI and the caller. */
+const SUBSCRIPTION_BYTES = 2048;
+/** A URI is held as it is and in a key. In a shared session's record, it is held as it is and encrypted. */
+const URI_COPIES = 3;
 
 export interface SubscribeOptions {
   readonly registry: Registry;
@@ -19,12 +26,16 @@ export interface SubscribeOptions {
   readonly relay: Relay;
   readonly limits: Limits;
   readonly rules: Rules;
+  readonly memory: MemoryBudget;
 }
 
 interface Subscription {
-  readonly call: RoutedCall;
+  readonly route: Route;
+  readonly caller: Caller;
   readonly backend: Backend;
-  readonly started: ReturnType<Backend['subscribe']>;
+  readonly reservation: Reservation;
+  /** Resolves to the function that ends it at the backend. */
+  readonly started: Promise<() => Promise<void>>;
 }
 
 export interface Subscriptions {
@@ -40,10 +51,13 @@ export function createSubscriptions({
   relay,
   limits,
   rules,
+  memory,
 }: SubscribeOptions): Subscriptions {
   const byListener = new Map<Listener, Map<string, Subscription>>();
   /** The shared sessions with a subscription whose backend was down. */
   const incomplete = new Map<Listener, Caller>();
+  /** For the list of subscriptions in each shared session's record. */
+  const recordReservations = new WeakMap<Listener, Reservation>();
 
   function subscriptionsOf(listener: Listener): Map<string, Subscription> {
     const known = byListener.get(listener);
@@ -58,10 +72,30 @@ export function createSubscriptions({
     return subscriptions;
   }
 
-  function start(call: RoutedCall, line: Listener): Subscription {
-    const { caller, route } = call;
-    const backend = registry.get(route.backend);
-    const deliver = (update: JsonObject): void => {
+  function reserve({ route, caller }: RoutedCall): Reservation {
+    const { source, passed, client, capabilities, user } = caller;
+    const callerBytes = sizeOfValue([Object.values(source), passed?.all, client, capabilities.key]);
+    const reservation = new Reservation(memory.state, user.key, 0);
+    reservation.require(SUBSCRIPTION_BYTES + URI_COPIES * sizeOfValue(route.target) + callerBytes);
+    return reservation;
+  }
+
+  /** Every replica that serves a shared session holds its whole list, whether or not it is the home. */
+  function recordReservationOf({ user, session }: Caller, listener: Listener): Reservation {
+    const known = recordReservations.get(listener);
+    if (known) return known;
+    const reservation = new Reservation(memory.state, user.key);
+    recordReservations.set(listener, reservation);
+    listener.ended.onCancel(() => {
+      reservation.release();
+      // The record outlasts its session, and must not keep what is no longer charged.
+      if (session?.shared?.hasEnded) void session.shared.update(FIELD, withoutAny);
+    });
+    return reservation;
+  }
+
+  function subscriberFor(route: Route, caller: Caller, line: Listener): (update: JsonObject) => void {
+    return (update) => {
       // The update may be of a part that the caller may not read, and the policies may have changed.
       if (!rules().shows(caller.user, 'resource', { ...route, target: String(update.uri) })) return;
       const uri = router.expose(caller, route.backend, String(update.uri));
@@ -70,24 +104,43 @@ export function createSubscriptions({
         uri,
       });
     };
-    return { call, backend, started: backend.subscribe(call, deliver) };
+  }
+
+  /** `inherited` is the reservation of the subscription that this one replaces. */
+  async function start(call: RoutedCall, listener: Listener, inherited?: Reservation): Promise<Outcome> {
+    const { route, caller } = call;
+    const backend = registry.get(route.backend);
+    const reservation = inherited ?? reserve(call);
+    const sent = { ...call };
+    const answered = backend.subscribe(sent, subscriberFor(route, caller, listener));
+    const subscription = { route, caller, backend, reservation, started: answered.then(endOnly) };
+    const subscriptions = subscriptionsOf(listener);
+    subscriptions.set(keyOf(route), subscription);
+    try {
+      await subscription.started;
+      return { result: (await answered).result };
+    } catch (error) {
+      if (subscriptions.get(keyOf(route)) === subscription) subscriptions.delete(keyOf(route));
+      reservation.release();
+      throw error;
+    } finally {
+      // The backend keeps this object while the subscription lasts, so the client's request is taken out of it.
+      Object.assign(sent, { memory: undefined, paramHeaders: undefined, trace: undefined });
+      Object.assign(sent, renewal(route, caller, listener));
+    }
   }
 
   async function add(call: RoutedCall, listener: Listener): Promise<Outcome> {
     if (listener.ended.reason) throw listener.ended.reason;
     const subscriptions = subscriptionsOf(listener);
-    const key = keyOf(call.route);
-    if (!subscriptions.has(key) && subscriptions.size >= limits.maxSubscriptions) {
+    const known = subscriptions.get(keyOf(call.route));
+    if (known) {
+      await known.started;
+      return { result: {} };
+    }
+    if (subscriptions.size >= limits.maxSubscriptions)
       throw overLimit('subscriptions', 'maxSubscriptions', limits.maxSubscriptions);
-    }
-    const subscription = subscriptions.get(key) ?? start(call, listener);
-    subscriptions.set(key, subscription);
-    try {
-      return { result: (await subscription.started).result };
-    } catch (error) {
-      subscriptions.delete(key);
-      throw error;
-    }
+    return start(call, listener);
   }
 
   async function remove(call: RoutedCall, listener: Listener): Promise<Outcome> {
@@ -100,12 +153,15 @@ export function createSubscriptions({
   async function follow(caller: Caller): Promise<void> {
     const { session } = caller;
     if (!session?.shared) return;
-    const wanted = session.shared.isHome ? routesIn(session.shared.get(FIELD)) : [];
+    const stored = routesIn(session.shared.get(FIELD));
+    // What another replica has accepted is here already, so a refusal would free nothing.
+    if (!session.ended.reason) recordReservationOf(caller, session).resize(sizeInRecord(stored));
+    const wanted = session.shared.isHome ? stored : [];
     const keys = new Set(wanted.map(keyOf));
     const unwanted = [...(byListener.get(session) ?? [])].filter(([key]) => !keys.has(key));
     incomplete.delete(session);
     await Promise.allSettled([
-      ...unwanted.map(([, { call }]) => remove({ ...call, cancellation: new Cancellation() }, session)),
+      ...unwanted.map(([, { route }]) => remove(renewal(route, caller, session), session)),
       ...wanted.map((route) =>
         add(renewal(route, caller, session), session).catch(() => {
           if (!session.ended.reason) incomplete.set(session, caller);
@@ -118,9 +174,12 @@ export function createSubscriptions({
   async function addShared(call: RoutedCall, listener: Listener, shared: SharedSession): Promise<Outcome> {
     const { backend, target } = call.route;
     await shared.update(FIELD, (stored) => {
-      const others = without(call.route, stored);
-      if (others.length < limits.maxSubscriptions) return [...others, { backend, target }];
-      throw overLimit('subscriptions', 'maxSubscriptions', limits.maxSubscriptions);
+      if (listener.ended.reason) throw listener.ended.reason;
+      const routes = [...without(call.route, stored), { backend, target }];
+      if (routes.length > limits.maxSubscriptions)
+        throw overLimit('subscriptions', 'maxSubscriptions', limits.maxSubscriptions);
+      recordReservationOf(call.caller, listener).require(sizeInRecord(routes));
+      return routes;
     });
     try {
       return await add(call, listener);
@@ -140,11 +199,10 @@ export function createSubscriptions({
   // A reload replaces a backend whose entry has changed, and the new one knows no subscribers.
   registry.onChange(() => {
     for (const [listener, subscriptions] of byListener) {
-      for (const [key, { call, backend }] of subscriptions) {
-        const successor = registry.find(call.route.backend);
+      for (const { route, caller, backend, reservation } of subscriptions.values()) {
+        const successor = registry.find(route.backend);
         if (successor === backend || !successor?.isAvailable) continue;
-        subscriptions.delete(key);
-        add({ ...call, cancellation: new Cancellation() }, listener).catch(() => {});
+        start(renewal(route, caller, listener), listener, reservation).catch(() => {});
       }
     }
     for (const caller of [...incomplete.values()]) void follow(caller);
@@ -153,8 +211,10 @@ export function createSubscriptions({
   const layer: Layer<RoutedCall> = (next) => (call) => {
     const { method, listener } = call;
     const shared = call.caller.session?.shared;
-    if (method === 'resources/subscribe' && listener)
+    if (method === 'resources/subscribe' && listener) {
+      if (call.route.target.length > MAX_URI_CHARS) return Promise.resolve({ failure: uriTooLong() });
       return shared ? addShared(call, listener, shared) : add(call, listener);
+    }
     if (method === 'resources/unsubscribe' && listener)
       return shared ? removeShared(call, shared) : remove(call, listener);
     return next(call);
@@ -176,17 +236,37 @@ function without(route: Route, stored: unknown): Route[] {
   return routesIn(stored).filter((other) => keyOf(other) !== keyOf(route));
 }
 
-/** Stands for the call that some replica has authorized and recorded. */
+function withoutAny(stored: unknown): unknown {
+  return arrayOf(stored).length > 0 ? [] : stored;
+}
+
+function sizeInRecord(routes: readonly Route[]): number {
+  return URI_COPIES * sizeOfValue(routes.map(({ target }) => target));
+}
+
+function uriTooLong(): Failure {
+  return invalidParams(
+    `The URI is too long to subscribe to: the limit is ${MAX_URI_CHARS} characters. Use a shorter one`,
+  );
+}
+
+/** Stands for a call that this replica or another has already authorized and recorded. */
 function renewal(route: Route, caller: Caller, line: Listener): RoutedCall {
   const params = { uri: route.target };
   const request = { id: randomUUID(), isNotification: false, method: 'resources/subscribe', params };
   return { ...request, sentParams: params, route, caller, line, cancellation: new Cancellation() };
 }
 
+/** Leaves the backend's result behind, which may repeat the request. */
+function endOnly(subscribed: Awaited<ReturnType<Backend['subscribe']>>): () => Promise<void> {
+  return subscribed.end;
+}
+
 /** A subscription that failed to start has nothing to end. */
-function end({ started }: Subscription): Promise<void> {
+function end({ started, reservation }: Subscription): Promise<void> {
+  reservation.release();
   return started.then(
-    (subscription) => subscription.end(),
+    (endAtBackend) => endAtBackend(),
     () => {},
   );
 }

@@ -26,16 +26,17 @@ async function retry(call: RoutedCall, next: Handler<RoutedCall>): Promise<Outco
 }
 
 function asRound(outcome: Outcome, { caller, method }: RoutedCall): Outcome {
-  const { failure } = outcome;
+  const { failure, recordedAs } = outcome;
   if (!isPeerError(failure, ErrorCode.urlElicitationRequired)) return outcome;
   const elicitations = arrayOf(objectOf(failure.data).elicitations);
   // No round can carry this, and the code itself is gone from 2026-07-28.
   if (elicitations.length === 0 || !ROUND_METHODS.includes(method))
-    return { failure: new Failure('backend_error', failure.message, { data: failure.data }) };
+    return { failure: new Failure('backend_error', failure.message, { data: failure.data }), recordedAs };
   if (!caller.capabilities.canAnswer('elicitation/create', { mode: 'url' })) {
     const data = { requiredCapabilities: { elicitation: { url: {} } } };
     return {
       failure: new Failure('backend_error', failure.message, { code: ErrorCode.missingCapability, data }),
+      recordedAs,
     };
   }
   const entries = elicitations.map((params, index) => [

@@ -1,0 +1,86 @@
+import { getHeapStatistics } from 'node:v8';
+import { type Failure, overLimit } from './failure.js';
+import { Quota } from './quota.js';
+
+/** A request is held several times over: as bytes, as text, as a value, and again on its way out. */
+const SHARE_OF_HEAP = 1 / 8;
+/** The limits on counts already bound this much for each call, session and stream, so ordinary ones are not charged. */
+const FREE_BYTES = 2048;
+
+interface MemoryLimits {
+  readonly maxRequestBytes: number;
+  readonly maxRequestBytesInFlight?: number;
+}
+
+/** One part of the budget. */
+export class MemoryPool {
+  readonly quota: Quota;
+
+  /** `what` names the contents in a refusal. The first `freeBytes` of each reservation are not charged. */
+  constructor(
+    readonly what: string,
+    limit: number,
+    minReserve: number,
+    readonly freeBytes = 0,
+  ) {
+    this.quota = new Quota(Math.floor(limit), minReserve);
+  }
+}
+
+/** Bounds the memory that clients can make the gateway hold. The pools are apart so that none starves another. */
+export class MemoryBudget {
+  /** Large requests, from their first byte to the end of their calls. */
+  readonly largeRequests: MemoryPool;
+  /** Those of them that stay, as parked calls or streams. They get half, which leaves room for their retries. */
+  readonly keptRequests: MemoryPool;
+  readonly smallRequests: MemoryPool;
+  /** Everything else that outlives a reply. */
+  readonly state: MemoryPool;
+
+  constructor({ maxRequestBytes, maxRequestBytesInFlight }: MemoryLimits) {
+    const byHeap = getHeapStatistics().heap_size_limit * SHARE_OF_HEAP;
+    // The text of a request takes up to two bytes for each of its own.
+    const oneRequest = 2 * maxRequestBytes;
+    const large = maxRequestBytesInFlight ?? Math.max(byHeap, oneRequest);
+    const small = Math.max(large, byHeap) / 2;
+    const state = 'bytes kept for sessions, streams, subscriptions and parked calls';
+    this.largeRequests = new MemoryPool('bytes of requests in flight', large, oneRequest);
+    this.keptRequests = new MemoryPool('bytes of large requests that stay open', large / 2, oneRequest);
+    this.smallRequests = new MemoryPool('bytes of small requests in flight', small, 0, FREE_BYTES);
+    this.state = new MemoryPool(state, small, maxRequestBytes, FREE_BYTES);
+  }
+}
+
+/** What one thing of one user holds in a pool. Whoever makes a reservation releases it. */
+export class Reservation {
+  /** As last set by `resize`. */
+  size = 0;
+
+  /** `freeBytes` is 0 for a thing whose number has no limit of its own across the gateway. */
+  constructor(
+    private readonly pool: MemoryPool,
+    private readonly user: string,
+    private readonly freeBytes = pool.freeBytes,
+  ) {}
+
+  /** If there is no room, it returns the refusal and keeps its size. Shrinking always succeeds. */
+  resize(bytes: number): Failure | undefined {
+    const { quota, what } = this.pool;
+    const from = Math.max(this.size - this.freeBytes, 0);
+    const to = Math.max(bytes - this.freeBytes, 0);
+    if (from !== to && !quota.resize(this.user, from, to))
+      return overLimit(what, 'maxRequestBytesInFlight', quota.limit, 503);
+    this.size = bytes;
+    return undefined;
+  }
+
+  /** The same as `resize`, but it throws the refusal. */
+  require(bytes: number): void {
+    const refusal = this.resize(bytes);
+    if (refusal) throw refusal;
+  }
+
+  release(): void {
+    this.resize(0);
+  }
+}

@@ -1,0 +1,27 @@
+import { isRequest, isResponse, type RpcMessage } from '../core/jsonrpc.js';
+import type { Reservation } from '../core/memory-budget.js';
+import { sizeOfValue } from '../core/memory-size.js';
+
+const MAX_NOTIFICATIONS = 32;
+
+/** The notifications kept for a client whose stream is not open. The oldest are dropped to make room. */
+export class Backlog {
+  private readonly messages: RpcMessage[] = [];
+
+  constructor(private readonly reservation: Reservation) {}
+
+  add(message: RpcMessage): void {
+    if (isResponse(message) || isRequest(message) || message.method === 'notifications/message') return;
+    const { messages, reservation } = this;
+    messages.push(message);
+    let size = reservation.size + sizeOfValue(message);
+    while (messages.length > MAX_NOTIFICATIONS || reservation.resize(size))
+      size -= sizeOfValue(messages.shift());
+  }
+
+  /** Empties the backlog, and returns what it held, oldest first. */
+  takeAll(): RpcMessage[] {
+    this.reservation.release();
+    return this.messages.splice(0);
+  }
+}
