@@ -24,6 +24,17 @@ export async function startBackend() {
       const question = asking.push((error) => response.end(event({ id, error }))) - 1;
       typed(response, true).write(event({ id: question, method: 'elicitation/create', params: QUESTION }));
     },
+    /** Asks twice in one round, as a 2026-07-28 server does. */
+    askTwice(response, id) {
+      const question = { method: 'elicitation/create', params: QUESTION };
+      answer(response, id, { resultType: 'input_required', inputRequests: { a: question, b: question } });
+    },
+    /** Gives its result without waiting for the answer. */
+    askAndGo(response, id, { mebibytes }) {
+      tools.ask(response, id);
+      const content = [{ type: 'text', text: 'x'.repeat(mebibytes * 2 ** 20) }];
+      held.push(() => response.end(event({ id, result: { content } })));
+    },
     large(response, id, { mebibytes, isStream }) {
       const start = `{"jsonrpc":"2.0","id":${id},"result":{"content":[{"type":"text","text":"`;
       typed(response, isStream).write(isStream ? `data: ${start}` : start);
@@ -44,8 +55,11 @@ export async function startBackend() {
     if (method === 'tools/call') return tools[params.name](response, id, params.arguments);
     if (method === 'tools/list') return answer(response, id, list(request.url, params?.cursor));
     if (method === 'server/discover') return response.writeHead(400).end();
+    if (method === 'resources/list') return answer(response, id, { resources: [] });
+    if (method.startsWith('resources/')) return answer(response, id, { resourceTemplates: [] });
+    const capabilities = { tools: {}, resources: { subscribe: true } };
     const serverInfo = { name: 'limits', version: '1' };
-    answer(response, id, { protocolVersion: '2025-11-25', capabilities: { tools: {} }, serverInfo });
+    answer(response, id, { protocolVersion: '2025-11-25', capabilities, serverInfo });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return {

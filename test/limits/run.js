@@ -5,11 +5,13 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs, promisify } from 'node:util';
 import { CAP_MIB, CLI, folder, heapOf, MIB, onGateway } from './capped-gateway.js';
+import { fairness } from './fairness.js';
+import { memory, overStdio } from './memory.js';
 import { sizes } from './sizes.js';
 import { slowConnections } from './slow-connections.js';
 
 const { only, seconds: timeLimit } = parseArgs({
-  options: { only: { type: 'string', default: '' }, seconds: { type: 'string', default: '85' } },
+  options: { only: { type: 'string', default: '' }, seconds: { type: 'string', default: '300' } },
 }).values;
 const running = new Set();
 
@@ -21,7 +23,7 @@ async function report(name, check) {
     const { peakMib, note = '' } = await check();
     const seconds = ((Date.now() - startedAt) / 1000).toFixed(1);
     const peak = peakMib ? `${peakMib} MiB` : '';
-    console.log(`ok    ${name.padEnd(30)}${peak.padStart(8)}${seconds.padStart(6)} s  ${note}`);
+    console.log(`ok    ${name.padEnd(42)}${peak.padStart(8)}${seconds.padStart(6)} s  ${note}`);
   } catch (error) {
     console.log(`FAIL  ${name}: ${error.message}`);
     process.exitCode = 1;
@@ -45,7 +47,8 @@ setTimeout(() => {
 
 const slow = report('slow connections', () => onGateway(slowConnections));
 await report('config size', configSize);
-const waiting = Object.entries(sizes);
+await report('kept: over stdio', overStdio);
+const waiting = Object.entries({ ...sizes, ...memory, ...fairness });
 async function takeTurns() {
   while (waiting.length > 0) {
     const [name, check] = waiting.shift();

@@ -3,27 +3,13 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { here } from '../bench/processes.js';
 import { call, initialize, MIB, message, repeat, until } from './capped-gateway.js';
+import { askingBackends, listen, mirroring, modernCall, refused } from './requests.js';
 
 const CHUNKED = { 'transfer-encoding': 'chunked' };
 const ROOM = 8 * MIB - 200;
 const withValue = (tool, json) => Buffer.from(JSON.stringify(call(tool, { v: '@' })).replace('"@"', json));
 const filledWith = (item, bytes = ROOM) => `[${`${item},`.repeat(bytes / (item.length + 1) - 1)}${item}]`;
 const nested = (levels) => '['.repeat(levels) + ']'.repeat(levels);
-const modern = (method, params, id) => {
-  const _meta = {
-    'io.modelcontextprotocol/protocolVersion': '2026-07-28',
-    'io.modelcontextprotocol/clientCapabilities': { elicitation: {} },
-  };
-  return message(method, { ...params, _meta }, id);
-};
-const mirroring = (method) => ({ 'mcp-protocol-version': '2026-07-28', 'mcp-method': method });
-const listen = (id) => modern('subscriptions/listen', { notifications: { toolsListChanged: true } }, id);
-
-async function refused(reply, status, words) {
-  const { status: given, text } = await reply;
-  assert.match(text.slice(0, 500), words);
-  assert.equal(given, status);
-}
 
 /** Sends all at once to a tool that answers only when every one has arrived or been refused. */
 const atOnce = (count, json) => ({
@@ -112,14 +98,10 @@ export const sizes = {
       await refused(Promise.any(replies), 200, /limits.maxProcesses/);
     },
   },
-  // One connection has at most 100 open questions, so the calls go to many backends.
   'parked calls': {
-    config: ({ url }) => ({ backends: Array.from({ length: 11 }, (_, n) => ({ name: `b${n}`, url })) }),
+    config: askingBackends,
     async run({ post }) {
-      const ask = (n) => {
-        const name = `b${n % 11}_ask`;
-        return post(modern('tools/call', { name }), { ...mirroring('tools/call'), 'mcp-name': name });
-      };
+      const ask = (n) => post(...modernCall(`b${n % 11}_ask`));
       await repeat(1000, async (n) => assert.match((await ask(n)).text, /input_required/));
       await refused(ask(1000), 200, /limits.maxParkedCalls/);
     },
