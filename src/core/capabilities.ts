@@ -76,6 +76,6 @@ function elicitationModes(elicitation: JsonObject): JsonObject {
 /** Bounded, because the result becomes a key that the gateway keeps. */
 function mimeTypesOf(apps: JsonObject): unknown[] {
   return arrayOf(apps.mimeTypes)
-    .filter((type) => typeof type === 'string' && type.length <= 128)
+    .filter((type) => typeof type === 'string' && /^[ -~]{1,128}$/.test(type))
     .slice(0, 8);
 }

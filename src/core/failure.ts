@@ -43,6 +43,8 @@ export class Failure extends Error {
     this.code = detail.code ?? DEFAULT_CODES[reason];
     this.data = detail.data;
     this.status = detail.status;
+    // Until it is read or replaced, V8's stack keeps its functions' variables alive, which may hold a whole request.
+    this.stack = `Failure: ${message}`;
   }
 }
 

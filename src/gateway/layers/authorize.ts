@@ -67,10 +67,10 @@ async function checked(rulebook: Rulebook, call: RoutedCall, next: Handler<Route
   const outcome = await next(call).catch(failed);
   if (!decision) return outcome;
   // A shared cache would hand it to callers whom the policies refuse.
-  const isPublic = outcome.result?.cacheScope === 'public';
-  const own = isPublic
-    ? { result: { ...outcome.result, cacheScope: 'private' }, parentId: outcome.parentId }
-    : outcome;
+  const own =
+    outcome.result?.cacheScope === 'public'
+      ? { ...outcome, result: { ...outcome.result, cacheScope: 'private' } }
+      : outcome;
   return extend(own, { policies: decision.policies });
 }
 

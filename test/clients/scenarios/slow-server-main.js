@@ -1,13 +1,13 @@
-// Usage: slow-server-main.js HOLD_FILE. A server on stdio that starts slowly if HOLD_FILE exists: it answers
-// nothing for 4 s, and after that for as long as the file stays.
+// Usage: slow-server-main.js SLOW_FILE HOLD_FILE. A server on stdio that answers nothing for 4 s if SLOW_FILE
+// exists, and after that for as long as HOLD_FILE does.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { serveOverStdio, text } from '../../support/sdk-servers.js';
 
 const START_MS = 4000;
-const [holdFile] = process.argv.slice(2);
+const [slowFile, holdFile] = process.argv.slice(2);
 
-const isSlow = existsSync(holdFile);
+const isSlow = existsSync(slowFile);
 if (isSlow) await sleep(START_MS);
 while (existsSync(holdFile)) await sleep(50);
 

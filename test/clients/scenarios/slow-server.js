@@ -24,14 +24,14 @@ export function checkSlowServer(agent, transport) {
   return retryIfNoTools(async () => {
     // The cache is under the home folder, which an agent passes on to a gateway that it starts.
     const home = createHome();
-    const holdFile = join(home.path, 'hold');
+    const [slowFile, holdFile] = ['slow', 'hold'].map((name) => join(home.path, name));
     const gateway = setUpGateway(home, [
       { name: 'quick', command: process.execPath, args: [QUICK_MAIN, 'quick', 'legacy'] },
-      { name: 'slow', command: process.execPath, args: [SLOW_MAIN, holdFile] },
+      { name: 'slow', command: process.execPath, args: [SLOW_MAIN, slowFile, holdFile] },
     ]);
     await gateway.serve('http', ({ url }) => gateway.waitForTools(url));
 
-    home.write(holdFile, '');
+    for (const file of [slowFile, holdFile]) home.write(file, '');
     const release = () => rmSync(holdFile, { force: true });
     const hooks = { onFirstTurn: release };
     return gateway.serve(transport, (server) =>
