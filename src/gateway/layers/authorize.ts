@@ -68,7 +68,7 @@ async function checked(rulebook: Rulebook, call: RoutedCall, next: Handler<Route
   if (!decision) return outcome;
   // A shared cache would hand it to callers whom the policies refuse.
   const own =
-    outcome.result?.cacheScope === 'public'
+    !outcome.failure && outcome.result.cacheScope === 'public'
       ? { ...outcome, result: { ...outcome.result, cacheScope: 'private' } }
       : outcome;
   return extend(own, { policies: decision.policies });
