@@ -25,8 +25,9 @@ test('roots reach only the backends that are to have them', async () => {
 
   for (const [name, client] of Object.entries({ ada, bob, eve })) {
     expect(await client.json('own_roots')).toEqual({ roots: [{ uri: `file:///${name}` }] });
-    for (const backend of ['closed', 'pipe']) {
-      expect((await client.json(`${backend}_about`)).capabilities).toEqual({});
+    const declaredTo = { closed: {}, pipe: { sampling: {}, elicitation: { form: {}, url: {} } } };
+    for (const [backend, declared] of Object.entries(declaredTo)) {
+      expect((await client.json(`${backend}_about`)).capabilities).toEqual(declared);
       await expect(client.call(`${backend}_roots`)).rejects.toThrow(/cannot answer this roots\/list/);
     }
     await expect(client.call('modern_echo')).rejects.toThrow(/asked for roots, which it was not offered/);
