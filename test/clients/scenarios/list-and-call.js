@@ -21,13 +21,14 @@ export async function checkListAndCall(agent, transport) {
   const servers = await Promise.all(ERAS.map((era) => serveOverHttp(() => describe(era), era)));
   const backends = servers.map(({ url }, index) => ({ name: ERAS[index], url }));
   try {
-    return await retryIfNoTools(() => {
-      const home = createHome();
-      const gateway = setUpGateway(home, backends);
-      return gateway.serve(transport, (server) =>
+    // A further attempt finds whatever the first one has cached, as a user's second run would.
+    const home = createHome();
+    const gateway = setUpGateway(home, backends);
+    return await retryIfNoTools(() =>
+      gateway.serve(transport, (server) =>
         expectListAndCalls(agent, { home, gateway, server, tools, calls }),
-      );
-    });
+      ),
+    );
   } finally {
     await Promise.all(servers.map(({ close }) => close()));
   }
