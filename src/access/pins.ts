@@ -50,7 +50,7 @@ export class Pins {
   }
 
   /** Such a backend has to be connected to as it was then, or it might show definitions that nobody has pinned. */
-  areOlder(backend: string): boolean {
+  coverOneEra(backend: string): boolean {
     return this.byBackend.has(backend) && !this.listedInBothEras.includes(backend);
   }
 

@@ -35,7 +35,7 @@ export class Backend {
   private readonly subscriptions = new Subscriptions();
   private breaker: Breaker;
   /** A start or a check has failed, so a backend that starts on demand is started to see whether it works. */
-  private isInDoubt = false;
+  private needsProbe = false;
   /** What the primary link last negotiated. */
   private negotiated: Omit<BackendAddress, 'origin'> | undefined;
 
@@ -48,7 +48,7 @@ export class Backend {
     const events = {
       listingChanged: (link: Link) => this.discovery.listingChanged(link),
       connectFailed: () => {
-        this.isInDoubt = true;
+        this.needsProbe = true;
         this.supervisor.checkSoon();
       },
       trouble: () => this.supervisor.checkSoon(),
@@ -171,6 +171,7 @@ export class Backend {
   /** Gives the calls in flight `grace` milliseconds, then closes every connection. */
   async stop(grace: number): Promise<void> {
     this.supervisor.stop();
+    this.discovery.close();
     await waitAtMost(grace, Promise.allSettled(this.calls));
     await this.pool.close();
     await this.connector.close();
@@ -200,12 +201,12 @@ export class Backend {
 
   private async checkPrimary(): Promise<void> {
     const { config, pool, discovery } = this;
-    const mayRest = config.start === 'onDemand' && discovery.hasSavedLists && !this.isInDoubt;
-    if (mayRest && !pool.primary?.connection) return;
+    const canStayStopped = config.start === 'onDemand' && discovery.hasSavedLists && !this.needsProbe;
+    if (canStayStopped && !pool.primary?.connection) return;
     if (discovery.startDelay) await discovery.startDelay;
-    this.isInDoubt = true;
+    this.needsProbe = true;
     await inEitherEra(async () => pool.acquirePrimary().check());
-    this.isInDoubt = false;
+    this.needsProbe = false;
   }
 
   private checkOtherLinks(checkStartedAt: number): void {

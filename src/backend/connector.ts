@@ -11,7 +11,7 @@ import { unavailable } from './failures.js';
 import type { Attempt, Opener } from './opener.js';
 import { Rpc } from './rpc.js';
 
-/** Opens connections to one backend, within the time and the turns that starts are given. */
+/** Opens connections to one backend, within the startup timeout and `maxConcurrentStarts`. */
 export class Connector {
   readonly eras: EraSupport;
   private opener: Promise<Opener> | undefined;

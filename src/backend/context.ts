@@ -15,7 +15,7 @@ export interface ToolListing {
   readonly backend: string;
   readonly link: string;
   /** The link whose listing this one had until it fetched its own. */
-  readonly startsAs: string;
+  readonly baselineKey: string;
   readonly tools: readonly Named[];
 }
 

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { BackendConfig } from '../config/backends.js';
-import type { Caller } from '../core/call.js';
+import { type Caller, GATEWAY_ITSELF } from '../core/call.js';
 import { messageOf } from '../core/failure.js';
 import type { Listing, Offer } from '../core/listing.js';
 import { passedSecrets } from '../core/secrets.js';
@@ -12,6 +12,7 @@ import type { HealthRecord } from './health.js';
 import type { Link } from './link.js';
 import type { Pool } from './pool.js';
 import { SavedListings } from './saved-listings.js';
+import { scopeKey, withoutOwner } from './scope.js';
 import type { Supervisor } from './supervisor.js';
 
 /** How long after a backend announces a change a list waits, so that it shows the change. */
@@ -37,6 +38,7 @@ export class Discovery {
   startDelay: Promise<void> | undefined;
   private readonly saved: SavedListings;
   private readonly startedFromCache: boolean;
+  private hasListed = false;
   private readonly createdAt = performance.now();
 
   constructor(private readonly parts: DiscoveryParts) {
@@ -57,25 +59,40 @@ export class Discovery {
     const { config, pool, health } = this.parts;
     const scope = pool.discoveryScopeFor(caller);
     const own = pool.find(caller)?.listing.current ?? pool.findDiscovery(caller)?.listing.current;
-    const gateways = pool.primary?.listing.current;
-    const saved = own ? undefined : (this.saved.find(scope) ?? (gateways ? undefined : this.saved.first));
-    const listing = own ?? saved ?? gateways;
-    // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
-    const isTheirs = own !== undefined || scope.credential === '';
+    const primary = pool.primary?.listing.current;
     const isUp = health.isAvailable || (this.startedFromCache && health.status.health === 'unknown');
-    return (
-      listing && { backend: config.name, listing, available: isTheirs && isUp, isCached: saved !== undefined }
-    );
+    // A backend that has not run since the restart must not keep a name from one that does.
+    const usesSaved = !own && (isUp || this.hasListed);
+    const saved = usesSaved
+      ? (this.saved.find(scope) ?? (primary ? undefined : this.saved.first))
+      : undefined;
+    const listing = own ?? saved ?? primary;
+    // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
+    const available = isUp && (own !== undefined || scope.credential === '');
+    return listing && { backend: config.name, listing, available, isCached: saved !== undefined };
   }
 
   listingChanged(link: Link): void {
-    const { scope } = link.options;
-    // A process that has had no call and no roots shows nothing of its user.
+    const { config, context, pool, offerChanged } = this.parts;
+    const listing = link.listing.current;
+    // A process that has had no call and no roots shows nothing of its user, and so stands in for discovery.
     const isUntouched =
-      this.parts.config.start === 'onDemand' && !link.hasHadCalls && !scope.capabilities.hasRoots;
-    if (link.listing.current && (link.isDiscovery || isUntouched))
-      this.saved.save(scope, link.listing.current);
-    this.parts.offerChanged();
+      config.start === 'onDemand' && !link.hasHadCalls && !link.options.scope.capabilities.hasRoots;
+    if (listing && (link.isDiscovery || isUntouched)) {
+      const scope = withoutOwner(link.options.scope);
+      const key = scopeKey(scope);
+      if (!link.isDiscovery)
+        context.toolsListed({ backend: config.name, link: key, baselineKey: key, tools: listing.tools });
+      this.saved.save(scope, listing, {
+        outdatesOthers: key === scopeKey(pool.discoveryScopeFor(GATEWAY_ITSELF)),
+      });
+      this.hasListed = true;
+    }
+    offerChanged();
+  }
+
+  close(): void {
+    this.saved.flush();
   }
 
   /** Resolves when the caller's listing is there, or has been waited for long enough. */

@@ -2,6 +2,7 @@
 export interface Evictable {
   /** The key of the user whose request opened it, or '' if the gateway opened it for itself. */
   readonly openedBy: string;
+  readonly backend: string;
   readonly usedAt: number;
   /** It has a call, a subscription or a start under way. */
   readonly isBusy: boolean;
@@ -11,27 +12,39 @@ export interface Evictable {
 }
 
 /**
- * Picks the link to close so that `user` can open one at a limit. A spare link gives way, unless its user has fewer
- * links than this one. Any other link gives way only if its user would still have as many as this one afterwards.
- * So a lone user can have the whole limit, but cannot keep others out with it.
+ * Picks the link to close at a limit, so that `user` can open one to `backend`. A lone user can have the whole limit,
+ * but neither one user nor one backend can keep the others out with it.
  */
-export function linkToEvict(links: readonly Evictable[], user: string): Evictable | undefined {
-  const counts = new Map<string, number>();
-  for (const { openedBy } of links) counts.set(openedBy, (counts.get(openedBy) ?? 0) + 1);
-  const held = ({ openedBy }: Evictable): number => counts.get(openedBy) ?? 0;
-  const own = counts.get(user) ?? 0;
+export function linkToEvict(
+  links: readonly Evictable[],
+  user: string,
+  backend: string,
+): Evictable | undefined {
+  const ofUser = counter(links.map(({ openedBy }) => openedBy));
+  const ofBackend = counter(links.map((link) => link.backend));
+  const hasHalf = ofUser(user) * 2 >= links.length;
   const mayEvict = (link: Evictable): boolean => {
     if (link.openedBy === '') return link.isSpare;
-    return link.isSpare ? held(link) >= own : held(link) >= own + 2;
+    const lead = ofUser(link.openedBy) - ofUser(user);
+    if (link.isSpare) return lead >= 0 || !hasHalf;
+    // With a lead of one, the two sides would only take a link from each other in turns.
+    return lead >= 2 || (lead >= 0 && !link.isBusy && ofBackend(link.backend) - ofBackend(backend) >= 2);
   };
   const [first] = links
     .filter(mayEvict)
     .sort(
       (a, b) =>
         Number(a.isBusy) - Number(b.isBusy) ||
-        held(b) - held(a) ||
+        ofUser(b.openedBy) - ofUser(a.openedBy) ||
         Number(b.isSpare) - Number(a.isSpare) ||
         a.usedAt - b.usedAt,
     );
   return first;
+}
+
+/** Gives how often a key is among `keys`. */
+function counter(keys: readonly string[]): (key: string) => number {
+  const counts = new Map<string, number>();
+  for (const key of keys) counts.set(key, (counts.get(key) ?? 0) + 1);
+  return (key) => counts.get(key) ?? 0;
 }

@@ -1,5 +1,6 @@
 import type { BackendConfig } from '../config/backends.js';
 import type { Session } from '../core/call.js';
+import type { Listing } from '../core/listing.js';
 import type { Connector } from './connector.js';
 import type { Holder } from './credentials/credentials.js';
 import type { Scope } from './scope.js';
@@ -27,6 +28,8 @@ export interface LinkOptions {
   /** Set when other replicas have a link for that session too. */
   readonly share: SessionShare | undefined;
   readonly holder: Holder;
+  /** Lets equal listings of several links share their memory. */
+  readonly deduplicate: (listing: Listing) => Listing;
   readonly connector: Connector;
   readonly events: LinkEvents;
 }

@@ -48,7 +48,10 @@ export class Link implements SharedLink, Evictable {
       options.share && options.session,
     );
     this.silence = new Silence(this.audience.calls);
-    this.listing = new ListingKeeper(() => this.fetchListing(), options.events.listingChanged);
+    this.listing = new ListingKeeper(
+      () => this.fetchListing().then(options.deduplicate),
+      options.events.listingChanged,
+    );
   }
 
   /** Its listing stands for all callers like those it was opened for. Other links list only after a change. */
@@ -69,6 +72,10 @@ export class Link implements SharedLink, Evictable {
   get isSpare(): boolean {
     if (this.isBusy) return false;
     return this.isOnDemand || (!this.options.isPrimary() && this.audience.sessions.size === 0);
+  }
+
+  get backend(): string {
+    return this.options.config.name;
   }
 
   get openedBy(): string {
@@ -182,17 +189,16 @@ export class Link implements SharedLink, Evictable {
     if (this.needsListing(await this.connect())) await this.listing.refresh();
   }
 
-  async close(reason = unavailable(this.options.config.name, 'the connection was closed')): Promise<void> {
+  async close(reason = unavailable(this.backend, 'the connection was closed')): Promise<void> {
     this.stopping.cancel(reason);
     this.audience.dismiss();
     await this.connection?.close(this.options.share?.outlivesLink);
   }
 
   evict(): void {
-    const why =
-      'its connection was closed to make room for another, at limits.maxProcesses or limits.maxConnectionsPerBackend';
-    if (!this.isSpare) this.context.log.warn('backend connection closed to make room for another user');
-    void this.close(unavailable(this.options.config.name, why));
+    const why = 'its connection was closed to make room for another, at a limit such as limits.maxProcesses';
+    if (!this.isSpare) this.context.log.warn('backend connection closed to make room for another');
+    void this.close(unavailable(this.backend, why));
   }
 
   private get isOnDemand(): boolean {
@@ -207,7 +213,7 @@ export class Link implements SharedLink, Evictable {
   /** A second guard behind the pool's choice. It goes by the era that this connection has really negotiated. */
   private checkScope(caller: Caller, { server }: Connection): void {
     if (scopeKey(callScope(this.options.config, caller, eraOf(server.revision))) !== this.key)
-      throw new Error(`A connection to "${this.options.config.name}" refused a call from outside its scope`);
+      throw new Error(`A connection to "${this.backend}" refused a call from outside its scope`);
   }
 
   /** Sends again only what the backend certainly did not run. */
@@ -328,11 +334,7 @@ export class Link implements SharedLink, Evictable {
   }
 
   private within<T>(timeout: number, key: string, work: (deadline: Deadline) => Promise<T>): Promise<T> {
-    return withDeadline(
-      { waitingFor: `Backend "${this.options.config.name}"`, timeout, key },
-      this.stopping,
-      work,
-    );
+    return withDeadline({ waitingFor: `Backend "${this.backend}"`, timeout, key }, this.stopping, work);
   }
 }
 

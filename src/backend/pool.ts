@@ -1,7 +1,9 @@
+import { LRUCache } from 'lru-cache';
 import type { BackendConfig } from '../config/backends.js';
 import { type Caller, GATEWAY_ITSELF, type Sender } from '../core/call.js';
 import { digest } from '../core/digest.js';
-import { overLimit } from '../core/failure.js';
+import { Failure, overLimit } from '../core/failure.js';
+import type { Listing } from '../core/listing.js';
 import type { Era } from '../core/protocol.js';
 import { passedSecrets } from '../core/secrets.js';
 import { hasExpired } from '../core/user.js';
@@ -12,8 +14,12 @@ import { type Evictable, linkToEvict } from './eviction.js';
 import { unavailable } from './failures.js';
 import { Link } from './link.js';
 import type { LinkEvents } from './link-options.js';
-import { callScope, discoveryScope, preferredEra, type Scope, scopeKey } from './scope.js';
+import { callScope, discoveryScope, preferredEra, type Scope, scopeKey, withoutOwner } from './scope.js';
 import { SessionShare } from './session-share.js';
+
+/** Each has a discovery link with lists of its own, and a client can make up any number of sets. */
+const MAX_CAPABILITY_SETS = 32;
+const MAX_RECENT_LISTINGS = 4;
 
 export interface PoolEvents extends Omit<LinkEvents, 'listingChanged'> {
   listingChanged(link: Link): void;
@@ -22,6 +28,7 @@ export interface PoolEvents extends Omit<LinkEvents, 'listingChanged'> {
 /** The links to one backend, one for each scope in use. */
 export class Pool {
   private readonly links = new Map<string, Link>();
+  private readonly recentListings = new LRUCache<string, Listing>({ max: MAX_RECENT_LISTINGS });
   private isClosed = false;
 
   constructor(
@@ -141,8 +148,8 @@ export class Pool {
   }
 
   /** The key of the link whose listing callers in this scope were shown before it had its own. */
-  private predecessorOf(scope: Scope): string {
-    if (scope.owner.kind !== 'gateway') return scopeKey({ ...scope, owner: { kind: 'gateway' } });
+  private baselineKeyOf(scope: Scope): string {
+    if (scope.owner.kind !== 'gateway') return scopeKey(withoutOwner(scope));
     const { era } = scope;
     const isOnlyEra = era && this.connector.eras.choose(otherEra(era)) === era;
     return scopeKey(isOnlyEra ? { ...scope, era: otherEra(era) } : scope);
@@ -151,16 +158,31 @@ export class Pool {
   private addWithinLimits(scope: Scope, caller: Caller): Link {
     const { config, context } = this;
     const { maxConnectionsPerBackend: maxLinks, maxProcesses } = context.settings().limits;
-    const makeRoom = (links: readonly Evictable[]): void => linkToEvict(links, caller.user.key)?.evict();
-    if (this.links.size >= maxLinks) makeRoom(this.all);
+    const makeRoom = (links: readonly Evictable[], refusal: () => Failure): void => {
+      const link = linkToEvict(links, caller.user.key, config.name);
+      if (!link) throw refusal();
+      link.evict();
+    };
+    const alike = scope.owner.kind === 'gateway' ? this.discoveryLinksWith(scope.credential) : [];
+    if (alike.length >= MAX_CAPABILITY_SETS) makeRoom(alike, () => tooManyCapabilitySets(config.name));
     if (this.links.size >= maxLinks)
-      throw overLimit(`connections to backend "${config.name}"`, 'maxConnectionsPerBackend', maxLinks);
-    if (config.transport === 'stdio' && context.processes.isFull) {
-      makeRoom(context.processes.holders);
-      if (context.processes.isFull) throw overLimit('backend processes', 'maxProcesses', maxProcesses);
-    }
+      makeRoom(this.all, () =>
+        overLimit(`connections to backend "${config.name}"`, 'maxConnectionsPerBackend', maxLinks),
+      );
+    if (config.transport === 'stdio' && context.processes.isFull)
+      makeRoom(context.processes.holders, () => overLimit('backend processes', 'maxProcesses', maxProcesses));
     return this.add(scope, caller);
   }
+
+  private discoveryLinksWith(credential: string): Link[] {
+    return this.all.filter((link) => link.isDiscovery && link.options.scope.credential === credential);
+  }
+
+  private readonly deduplicate = (listing: Listing): Listing => {
+    const known = this.recentListings.get(listing.digest);
+    if (!known) this.recentListings.set(listing.digest, listing);
+    return known ? { ...known, freshUntil: listing.freshUntil, isPublic: listing.isPublic } : listing;
+  };
 
   private add(scope: Scope, caller: Caller): Link {
     const { config, connector, events, context } = this;
@@ -173,7 +195,7 @@ export class Pool {
         context.toolsListed({
           backend: config.name,
           link: link.key,
-          startsAs: this.predecessorOf(scope),
+          baselineKey: this.baselineKeyOf(scope),
           tools,
         });
       events.listingChanged(link);
@@ -191,6 +213,7 @@ export class Pool {
         session,
         share: field && session.shared ? new SessionShare(session.shared, field) : undefined,
         holder: scope.credential ? { sender: senderOf(caller) } : {},
+        deduplicate: this.deduplicate,
         connector,
         events: { ...events, listingChanged },
       },
@@ -207,6 +230,11 @@ export class Pool {
     });
     return link;
   }
+}
+
+function tooManyCapabilitySets(backend: string): Failure {
+  const message = `Too many sets of client capabilities are in use at backend "${backend}": the limit is ${MAX_CAPABILITY_SETS}. Try again later`;
+  return new Failure('rate_limited', message);
 }
 
 /** Without its session, which the link must not keep alive. */

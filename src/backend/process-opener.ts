@@ -17,12 +17,14 @@ import { preferredEra } from './scope.js';
  * Some servers ignore a method that they do not know, so silence has to lead to the other era too. Silence after
  * `initialize` more often means a slow start, and some older servers die of `server/discover`.
  */
-const PATIENCE_MS: Readonly<Record<Era, number>> = { legacy: 10_000, modern: 2000 };
+const HANDSHAKE_WAIT_MS: Readonly<Record<Era, number>> = { legacy: 10_000, modern: 2000 };
+
+/** For this long after `server/discover` has failed, a server that is slow or crashes is not sent it again. */
+const PROBE_PAUSE_MS = 10 * 60_000;
 
 /** Starts a stdio server and finds out which era it speaks, on the one process that then serves. */
 export class ProcessOpener implements Opener {
-  /** Set while `server/discover` has been sent and has not succeeded. A slow or crashing server is not sent it again. */
-  private hasFailedProbe = false;
+  private probeFailedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly config: StdioBackendConfig,
@@ -43,6 +45,10 @@ export class ProcessOpener implements Opener {
       : this.negotiate(start(), preferredEra(config, GATEWAY_ITSELF), introduction, start);
   }
 
+  private get hasFailedProbe(): boolean {
+    return performance.now() < this.probeFailedAt + PROBE_PAUSE_MS;
+  }
+
   /** `restart` is for a process that dies of a handshake. */
   private async negotiate(
     rpc: Rpc,
@@ -50,9 +56,9 @@ export class ProcessOpener implements Opener {
     introduction: Introduction,
     restart?: () => Rpc,
   ): Promise<Connection> {
-    const isPatient = era === 'legacy' && this.hasFailedProbe;
+    const waitsWithoutLimit = era === 'legacy' && this.hasFailedProbe;
     const first = this.handshake(rpc, era, introduction);
-    const isAnswered = isPatient || (await waitAtMost(PATIENCE_MS[era], first));
+    const isAnswered = waitsWithoutLimit || (await waitAtMost(HANDSHAKE_WAIT_MS[era], first));
     if (isAnswered && (await first.catch(() => undefined))) return first;
     if (introduction.cancellation.reason) return first;
     if (rpc.closed.reason) return restart ? this.negotiate(restart(), otherEra(era), introduction) : first;
@@ -73,9 +79,13 @@ export class ProcessOpener implements Opener {
 
   private async handshake(rpc: Rpc, era: Era, introduction: Introduction): Promise<Connection> {
     if (era === 'legacy') return LegacyConnection.open(rpc, introduction);
-    this.hasFailedProbe = true;
-    const connection = await ModernConnection.open(rpc, introduction);
-    this.hasFailedProbe = false;
-    return connection;
+    try {
+      const connection = await ModernConnection.open(rpc, introduction);
+      this.probeFailedAt = Number.NEGATIVE_INFINITY;
+      return connection;
+    } catch (error) {
+      this.probeFailedAt = performance.now();
+      throw error;
+    }
   }
 }

@@ -12,6 +12,8 @@ import type { Scope } from './scope.js';
 const FORMAT_VERSION = 1;
 /** A backend may list other items for each era and each set of client capabilities. */
 const MAX_LISTINGS = 8;
+/** Keeps a backend whose lists change without pause from having the file written without pause. */
+const MIN_WRITE_GAP_MS = 2000;
 
 /** Checked but not copied, since a copy could lose a member and so change the item's digest. */
 const itemsWith = <Id extends string>(id: Id) =>
@@ -45,6 +47,8 @@ interface Saved {
 export class SavedListings {
   private readonly fileName: string;
   private saved: Saved[];
+  private writtenAt = Number.NEGATIVE_INFINITY;
+  private pendingWrite: NodeJS.Timeout | undefined;
 
   constructor(
     config: BackendConfig,
@@ -75,16 +79,28 @@ export class SavedListings {
     return (alike.find(({ era }) => era === scope.era) ?? alike[0])?.listing;
   }
 
-  /** What a backend shows to a caller's own credential is never saved. */
-  save(scope: Scope, live: Listing): void {
+  /**
+   * What a backend shows to a caller's own credential is never saved. With `outdatesOthers`, a change shows that the
+   * listings for other scopes are out of date too, and nothing else might renew them.
+   */
+  save(scope: Scope, live: Listing, { outdatesOthers }: { outdatesOthers: boolean }): void {
     if (scope.credential) return;
-    const index = this.saved.findIndex((saved) => isAlike(saved, scope) && saved.era === scope.era);
-    if (this.saved[index]?.listing.digest === live.digest) return;
+    const earlier = this.saved.find((saved) => isAlike(saved, scope) && saved.era === scope.era);
+    if (earlier?.listing.digest === live.digest) return;
     const listing = { ...live, freshUntil: 0, isPublic: false };
     const entry = { era: scope.era, clientCapabilities: scope.capabilities.key, listing };
-    if (index >= 0) this.saved[index] = entry;
+    if (earlier) this.saved = this.saved.map((saved) => (saved === earlier ? entry : saved));
     else if (this.saved.push(entry) > MAX_LISTINGS) this.saved.splice(1, 1);
-    this.write();
+    if (earlier && outdatesOthers)
+      this.saved = this.saved.filter((saved) => saved.listing.digest === live.digest);
+
+    const wait = this.writtenAt + MIN_WRITE_GAP_MS - performance.now();
+    if (wait <= 0) this.write();
+    else this.pendingWrite ??= setTimeout(() => this.write(), wait).unref();
+  }
+
+  flush(): void {
+    if (this.pendingWrite) this.write();
   }
 
   forget(scope: Scope): void {
@@ -92,6 +108,9 @@ export class SavedListings {
   }
 
   private write(): void {
+    clearTimeout(this.pendingWrite);
+    this.pendingWrite = undefined;
+    this.writtenAt = performance.now();
     const listings = this.saved.map(({ listing, ...scope }) => {
       const { tools, prompts, resources, resourceTemplates, capabilities, instructions } = listing;
       return { ...scope, tools, prompts, resources, resourceTemplates, capabilities, instructions };

@@ -31,7 +31,7 @@ const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, ur
 export function preferredEra(config: BackendConfig, { revision }: Caller): Era {
   if (config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)) return 'legacy';
   // A server may define its tools differently in each era, and older pins cover only this one.
-  if (config.hasOlderPins) return 'modern';
+  if (config.isPinnedInOneEra) return 'modern';
   if (config.transport === 'stdio') return 'legacy';
   // The gateway's own requests have no revision, and need no session.
   return revision === undefined ? 'modern' : eraOf(revision);
@@ -62,6 +62,11 @@ export function callScope(config: BackendConfig, caller: Caller, era: Era): Scop
   return { ...scope, owner: { kind: 'user', user: user.key } };
 }
 
+/** The scope of the discovery connection for the callers in this one. */
+export function withoutOwner(scope: Scope): Scope {
+  return { ...scope, owner: GATEWAY };
+}
+
 /** Equal for equal scopes, and only for those: every part is JSON or has no spaces. */
 export function scopeKey({ owner, era, capabilities, credential }: Scope): string {
   const user = owner.kind === 'gateway' ? '' : owner.user;
@@ -79,6 +84,6 @@ function declaredCapabilities(config: BackendConfig, caller: Caller): Capabiliti
   const own = visibleCapabilities(config, caller);
   if (config.transport !== 'stdio' || config.sessions === 'perClient' || own.hasRoots) return own;
   // A user has one process, whatever their clients declare. Older pins cover only what `vmcp pin` declared then.
-  if (!config.hasOlderPins) return ANY_CLIENT;
+  if (!config.isPinnedInOneEra) return ANY_CLIENT;
   return config.forwardRoots ? own : Capabilities.all.withoutRoots;
 }

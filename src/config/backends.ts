@@ -22,7 +22,7 @@ interface CommonConfig {
   /** Only a command has this. */
   readonly start?: (typeof START_POLICIES)[number];
   /** No key sets this. The pin file has the backend's tools from a `vmcp pin` that listed them in one era only. */
-  readonly hasOlderPins?: boolean;
+  readonly isPinnedInOneEra?: boolean;
 }
 
 export interface StdioBackendConfig extends CommonConfig {

@@ -6,8 +6,8 @@ export type Servers = readonly (readonly [name: string, server: JsonObject])[];
 
 /** The call timeout for a client's list and for the configs that vmcp writes. Clients wait for a silent tool for minutes. */
 export const CLIENT_TIMEOUT = '5m';
-/** Some clients count `timeout` in seconds, up to an hour. A larger value can only be milliseconds. */
-const LARGEST_TIMEOUT_IN_SECONDS = 3600;
+/** A `timeout` up to this is left to the client: some count it in seconds, and some apply it only to a server's start. */
+const LONGEST_IGNORED_TIMEOUT_MS = 30_000;
 const LONGEST_TIMEOUT_MS = 596 * 3_600_000;
 
 /** Adds the servers' tool lists and timeouts to the gateway keys of the same file. A malformed section is left for its error. */
@@ -60,7 +60,7 @@ function withTimeouts(config: JsonObject, servers: Servers): JsonObject {
   if (!isObject(perWorkload)) return config;
   const ofServers = servers.flatMap(([name, server]) => {
     const milliseconds = Math.min(Math.round(Number(server.timeout)), LONGEST_TIMEOUT_MS);
-    return milliseconds > LARGEST_TIMEOUT_IN_SECONDS ? [[name, `${milliseconds}ms`]] : [];
+    return milliseconds > LONGEST_IGNORED_TIMEOUT_MS ? [[name, `${milliseconds}ms`]] : [];
   });
   const all = { ...Object.fromEntries(ofServers), ...perWorkload };
   const filled = {

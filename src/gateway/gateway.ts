@@ -119,7 +119,7 @@ export class Gateway {
     this.config = config;
     this.registry.apply(
       config.backends.map((backend) =>
-        rulebook.pins?.areOlder(backend.name) ? { ...backend, hasOlderPins: true } : backend,
+        rulebook.pins?.coverOneEra(backend.name) ? { ...backend, isPinnedInOneEra: true } : backend,
       ),
     );
   }

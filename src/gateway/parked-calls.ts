@@ -20,11 +20,11 @@ export interface ParkedCallsOptions {
 }
 
 /** What a call holds from its first question until its client has the outcome, or its handle expires. */
-interface Holding {
+interface ParkedResources {
   /** When its last round ended, by `performance.now()`. */
   parkedAt: number;
   /** Set if it ended between two rounds. Resolves when the outcome is on record. */
-  ending?: Promise<Outcome>;
+  recordedOutcome?: Promise<Outcome>;
   readonly outcomeReservation: Reservation;
   release(): void;
 }
@@ -36,7 +36,7 @@ export class ParkedCalls {
     string,
     { readonly parked: ParkedCall; readonly expiry: NodeJS.Timeout }
   >();
-  private readonly holdings = new Map<ParkedCall, Holding>();
+  private readonly holdings = new Map<ParkedCall, ParkedResources>();
   private readonly quota: Quota;
 
   constructor(
@@ -54,8 +54,8 @@ export class ParkedCalls {
       endedBetweenRounds: async (outcome) => {
         const holding = this.holdings.get(parked);
         if (!holding) return;
-        holding.ending = this.record(call, outcome, holding);
-        await holding.ending;
+        holding.recordedOutcome = this.record(call, outcome, holding);
+        await holding.recordedOutcome;
       },
     });
     return parked.start(next).then((end) => this.conclude(parked, end));
@@ -70,10 +70,10 @@ export class ParkedCalls {
       throw invalidParams('A retry must repeat the arguments of its first request');
     this.waiting.delete(handle);
     clearTimeout(expiry);
-    const ending = this.holdings.get(parked)?.ending;
-    if (!ending) return this.conclude(parked, await parked.resume(round));
+    const recordedOutcome = this.holdings.get(parked)?.recordedOutcome;
+    if (!recordedOutcome) return this.conclude(parked, await parked.resume(round));
     parked.passAnswers(round);
-    return this.conclude(parked, { outcome: await ending });
+    return this.conclude(parked, { outcome: await recordedOutcome });
   }
 
   /** Resolves when every parked call has ended and its events are written. */
@@ -129,7 +129,7 @@ export class ParkedCalls {
   }
 
   /** Records the outcome at once, since the client may never come back. Returns what a retry is to get. */
-  private async record(first: RoutedCall, outcome: Outcome, holding: Holding): Promise<Outcome> {
+  private async record(first: RoutedCall, outcome: Outcome, holding: ParkedResources): Promise<Outcome> {
     const { recorder, log } = this.options;
     const { method, sentParams: params, caller, trace, route } = first;
     const { result, failure } = outcome;

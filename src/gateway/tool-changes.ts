@@ -29,9 +29,9 @@ export class ToolChanges {
     private readonly log: Logger,
   ) {}
 
-  observe({ backend, link, startsAs, tools }: ToolListing): void {
+  observe({ backend, link, baselineKey, tools }: ToolListing): void {
     const keyOf = (name: string): string => JSON.stringify([backend, name]);
-    const earlier = this.listings.get(keyOf(link)) ?? this.listings.get(keyOf(startsAs));
+    const earlier = this.listings.get(keyOf(link)) ?? this.listings.get(keyOf(baselineKey));
     this.listings.set(keyOf(link), tools);
     for (const change of earlier ? differences(earlier, tools) : this.unpinned(backend, tools)) {
       const state = change.after ? definitionDigest(change.after) : 'removed';

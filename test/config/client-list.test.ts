@@ -138,8 +138,9 @@ test.each([
 
 test("a client's list waits five minutes for a call, unless it says otherwise", () => {
   const timeoutsOf = (content) => load(content, { name }).config.operational.timeouts;
-  const mcpServers = { a: { url }, b: { url, timeout: 20_000 } };
-  expect(timeoutsOf({ mcpServers })).toMatchObject({ default: 300_000, perWorkload: { b: 20_000 } });
+  const mcpServers = { a: { url }, b: { url, timeout: 40_000 }, c: { url, timeout: 5000 } };
+  expect(timeoutsOf({ mcpServers }).default).toBe(300_000);
+  expect(timeoutsOf({ mcpServers }).perWorkload).toEqual({ b: 40_000 });
   expect(timeoutsOf({ servers: {}, operational: { logLevel: 'debug' } }).default).toBe(300_000);
   expect(timeoutsOf({ mcpServers, operational: { timeouts: { default: '10s' } } }).default).toBe(10_000);
   expect(timeoutsOf({ backends: [{ name: 'a', url }] }).default).toBe(30_000);

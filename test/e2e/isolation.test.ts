@@ -192,6 +192,28 @@ test.each([
   expect(await countEach(bob)).toEqual([2, 2, limit, limit, limit]);
 });
 
+test('idle processes of open sessions at one backend do not keep another backend out', async () => {
+  const gateway = await startGateway({
+    backends: ['a', 'b'].map((name) => scripted(name, {}, { sessions: 'perClient' })),
+    limits: { maxProcesses: 4 },
+  });
+  const about = async (name) => jsonOf(await (await rawSession(gateway.url)).call(name)).pid;
+  const pids = [await about('a_about'), await about('a_about'), await about('b_about')];
+  await expect.poll(() => pids.map(isRunning)).toEqual([false, true, true]);
+});
+
+test('a client that makes up capabilities gets lists, but only so many connections for them', async () => {
+  const web = await mockBackend('web');
+  const gateway = await startGateway({ backends: [web.entry] });
+  for (const n of times(40, String)) {
+    const capabilities = { extensions: { 'io.modelcontextprotocol/ui': { mimeTypes: [n] } } };
+    expect(
+      (await postModern(gateway.url, 'tools/list', {}, { capabilities })).body.result.tools,
+    ).toHaveLength(1);
+  }
+  await expect.poll(() => web.sessions.size).toBe(32);
+});
+
 test('a user has one process whatever their clients declare, and a client is asked only what it can answer', async () => {
   const gateway = await startGateway({ backends: [stdioSample('child')] }, { args: ['--debug'] });
   const answer = { action: 'accept', content: { name: 'Ada' } };

@@ -109,7 +109,7 @@ test('the live lists replace the saved ones, for clients and on disk', async () 
   await gone;
   expect(await added).toBe('said');
   await expect.poll(() => client.heard('tools/list_changed')).toHaveLength(1);
-  expect(readFileSync(slow.files()[0], 'utf8')).toContain('shout');
+  await expect.poll(() => readFileSync(slow.files()[0], 'utf8')).toContain('shout');
 });
 
 const ONLY_READS = {
@@ -143,12 +143,15 @@ test.each([
 test('saved lists of a backend that no longer starts are withdrawn, and a call says why', async () => {
   const slow = deployment({ incomingAuth: ONLY_READS });
   await slow.warmUp();
-  writeFileSync(join(slow.file, '../tools.json'), 'not JSON');
   const gateway = await slow.start();
   const client = await connect(gateway);
 
-  await expect(client.call('slow_echo')).rejects.toThrow('exited with code 1');
-  await expect(client.call('slow_about')).rejects.toThrow('denied');
+  const calls = Promise.all(['slow_echo', 'slow_about'].map((name) => client.call(name).catch(String)));
+  await expect.poll(slow.pids).toHaveLength(2);
+  await client.client.ping();
+  writeFileSync(join(slow.file, '../tools.json'), 'not JSON');
+  process.kill(slow.pids()[1]);
+  expect(await calls).toEqual([expect.stringContaining('is unavailable'), expect.stringContaining('denied')]);
   await expect.poll(client.toolNames).toEqual([]);
   expect(gateway.events('mcp_tool_call').map(({ component }) => component)).toEqual(['slow', 'slow']);
 });
@@ -168,6 +171,39 @@ test.each([
   const names = client.toolNames();
   slow.release();
   expect(await names).toEqual(['slow_shout']);
+});
+
+test('the saved lists of a backend that is down do not keep a name from one that runs', async () => {
+  const slow = deployment({
+    others: [(await mockBackend('quick')).entry],
+    aggregation: {
+      conflictResolution: 'priority',
+      conflictResolutionConfig: { priorityOrder: ['slow', 'quick'] },
+    },
+  });
+  await slow.warmUp();
+  writeFileSync(join(slow.file, '../tools.json'), 'not JSON');
+  const client = await connect(await slow.start());
+
+  await expect.poll(client.toolNames).toEqual(['echo']);
+  expect(await client.json('echo')).toMatchObject({ from: 'quick' });
+});
+
+test("a saved list for other capabilities is not shown once the backend's tools have changed", async () => {
+  let tools = [tool('old')];
+  const web = await mockBackend('web', { 'tools/list': () => ({ tools }) });
+  const gateway = await startGateway({ backends: [web.entry] }, { args: ['--session-ttl', '1s'] });
+  const namesFor = async (capabilities) =>
+    (await postModern(gateway.url, 'tools/list', {}, { capabilities })).body.result.tools.map(
+      ({ name }) => name,
+    );
+  expect(await namesFor({ elicitation: {} })).toEqual(['web_old']);
+  await expect.poll(() => web.streams.size).toBe(1);
+
+  tools = [tool('new')];
+  web.broadcast({ method: 'notifications/tools/list_changed' });
+  await expect.poll(() => namesFor({})).toEqual(['web_new']);
+  expect(await namesFor({ elicitation: {} })).toEqual(['web_new']);
 });
 
 test('a file of format version 1 opens', async () => {
@@ -250,6 +286,22 @@ test("with authentication, a call starts only the caller's own process on demand
   const { pid } = await (await as('alice')).json('slow_about');
   expect(await (await as('bob')).toolNames()).toContain('slow_shout');
   expect(slow.pids().slice(1)).toEqual([pid]);
+
+  slow.offer(TOOLS);
+  await (await as('carol')).call('slow_about');
+  expect(gateway.events('vmcp_tool_changed').map(({ target }) => target.name)).toEqual(['shout']);
+});
+
+test('a call that the policies deny by its name starts no process', async () => {
+  const policies = ['permit(principal, action, resource == Tool::"slow_echo");'];
+  const slow = deployment({
+    entry: { start: 'onDemand' },
+    incomingAuth: { ...ONLY_READS, authz: { type: 'cedar', policies } },
+  });
+  await slow.warmUp();
+
+  await expect((await connect(await slow.start())).call('slow_about')).rejects.toThrow('denied');
+  expect(slow.pids()).toHaveLength(1);
 });
 
 test('a process on demand that fails to start is reported, and found again when it is mended', async () => {

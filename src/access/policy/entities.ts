@@ -13,7 +13,7 @@ export const KINDS = {
   resource: { action: 'read_resource', type: 'Resource', operation: 'read' },
 } as const;
 
-const HINTS = ['readOnlyHint', 'destructiveHint', 'idempotentHint', 'openWorldHint'];
+export const HINTS = ['readOnlyHint', 'destructiveHint', 'idempotentHint', 'openWorldHint'];
 const GROUP_CLAIMS = ['groups', 'roles', 'cognito:groups'];
 const MAX_DEPTH = 10;
 const LARGEST_DECIMAL = 922_337_203_685_477;

@@ -13,6 +13,7 @@ import {
   argumentAttributes,
   argumentsRead,
   type Entity,
+  HINTS,
   type Item,
   principalOf,
   resourceOf,
@@ -62,6 +63,11 @@ export class Policy {
   ) {
     this.spellings = new ArgumentSpellings(parsed.attributes);
     this.cedar.preparsePolicySet(SET_NAME, { staticPolicies: Object.fromEntries(parsed.texts) });
+  }
+
+  /** Whether a decision can depend on a tool's definition, of which policies see only the hints. */
+  get readsHints(): boolean {
+    return HINTS.some(this.isUsed);
   }
 
   /** What `isPermitted` already is denied only by a `forbid` that matches, or by a policy that fails. */

@@ -15,7 +15,7 @@ interface Question {
   readonly origin: ActiveCall | undefined;
 }
 
-/** The params of a server's request pass by the client, whose schemas would refuse or drop what they do not know. */
+/** The params of a server's request bypass the SDK's client, whose schemas would refuse or drop what they do not know. */
 const questions = new WeakMap<JSONRPCRequest, Question>();
 
 /** The SDK's client for the revisions with sessions. From now on it answers the requests that the server sends. */

@@ -38,7 +38,7 @@ export function denialOfUnknown(
   return call.method === 'resources/unsubscribe' ? { result: {} } : denial(type, decision);
 }
 
-/** For a call whose backend cannot be reached: a caller whom the policies refuse learns nothing of that. */
+/** The policies' refusal of a call, if they refuse it. */
 export function denialOf(
   rulebook: Rulebook,
   call: Call,

@@ -10,7 +10,7 @@ import { NO_COMPLETIONS } from './completions.js';
 
 const ROUTING_KEYS: readonly string[] = ['name', 'arguments', 'uri', 'ref', 'type', '_meta', ...ROUND_KEYS];
 
-/** The one place that picks a backend. The route rides out on the outcome, whatever that is, for audit to name. */
+/** The one place that picks a backend. It attaches the route to the outcome, even on failure, so that the event names the backend. */
 export function route(router: Router, rules: Rules): Layer<Call, RoutedCall> {
   return (next) => async (call) => {
     const { method, params, caller } = call;
@@ -29,9 +29,13 @@ export function route(router: Router, rules: Rules): Layer<Call, RoutedCall> {
     // Pins and policies must judge the definition that the running backend has.
     if (route && router.isCached(caller, route)) {
       const cached = route;
+      // A denial that no definition can change comes first, so that it starts no process.
+      const denial = rules().policy?.readsHints ? undefined : denialOf(rules(), call, type, cached);
+      if (denial) return { ...denial, route: cached };
       try {
         route = await router.findLive(call, type, name, cached);
       } catch (error) {
+        // A caller whom the policies refuse learns nothing of the backend's state.
         return { ...(denialOf(rules(), call, type, cached) ?? failed(error)), route: cached };
       }
     }
