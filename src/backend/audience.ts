@@ -101,7 +101,7 @@ export class Audience {
       const why = "another client's call is running, or was cancelled and may still be, or there is no call";
       throw new Failure(
         'invalid_request',
-        `The gateway cannot tell which client this ${method} is for: ${why}`,
+        `The gateway cannot tell which client this ${method} is for: ${why}. Try again later, or give this backend "sessions: perClient"`,
       );
     }
     this.rememberElicitation(params, to.caller);

@@ -101,7 +101,8 @@ export class Backend {
       transport: address.transport,
       authType: authTypeOf(config),
       revision: address.revision,
-      isIdle: config.start === 'onDemand' && this.pool.all.every((link) => !link.connection),
+      isIdle:
+        config.start === 'onDemand' && this.isAvailable && this.pool.all.every((link) => !link.connection),
       ...this.health.status,
       ...this.breaker.status,
     };

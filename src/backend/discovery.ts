@@ -52,7 +52,7 @@ export class Discovery {
   }
 
   get hasSavedLists(): boolean {
-    return this.saved.first !== undefined;
+    return !this.saved.isEmpty;
   }
 
   offerFor(caller: Caller): Offer | undefined {
@@ -63,9 +63,7 @@ export class Discovery {
     const isUp = health.isAvailable || (this.startedFromCache && health.status.health === 'unknown');
     // A backend that has not run since the restart must not keep a name from one that does.
     const usesSaved = !own && (isUp || this.hasListed);
-    const saved = usesSaved
-      ? (this.saved.find(scope) ?? (primary ? undefined : this.saved.first))
-      : undefined;
+    const saved = usesSaved ? (primary ? this.saved.find(scope) : this.saved.nearest(scope)) : undefined;
     const listing = own ?? saved ?? primary;
     // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
     const available = isUp && (own !== undefined || scope.credential === '');

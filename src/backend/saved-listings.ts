@@ -68,15 +68,20 @@ export class SavedListings {
     if (data) context.cacheFolder.touch(this.fileName);
   }
 
-  /** The listing that was saved first, which is most often the gateway's own. */
-  get first(): Listing | undefined {
-    return this.saved[0]?.listing;
+  get isEmpty(): boolean {
+    return this.saved.length === 0;
   }
 
-  /** The listing for the scope's capabilities, from its era if there is one. */
   find(scope: Scope): Listing | undefined {
-    const alike = this.saved.filter((saved) => isAlike(saved, scope));
-    return (alike.find(({ era }) => era === scope.era) ?? alike[0])?.listing;
+    return this.saved.find((saved) => isFor(saved, scope))?.listing;
+  }
+
+  /** The best stand-in for a scope. The era counts most, since a tool's schema and results may differ by era. */
+  nearest({ era, capabilities }: Scope): Listing | undefined {
+    const ofEra = this.saved.filter((saved) => saved.era === era);
+    const candidates = ofEra.length > 0 ? ofEra : this.saved;
+    return (candidates.find((saved) => saved.clientCapabilities === capabilities.key) ?? candidates[0])
+      ?.listing;
   }
 
   /**
@@ -85,7 +90,7 @@ export class SavedListings {
    */
   save(scope: Scope, live: Listing, { outdatesOthers }: { outdatesOthers: boolean }): void {
     if (scope.credential) return;
-    const earlier = this.saved.find((saved) => isAlike(saved, scope) && saved.era === scope.era);
+    const earlier = this.saved.find((saved) => isFor(saved, scope));
     if (earlier?.listing.digest === live.digest) return;
     const listing = { ...live, freshUntil: 0, isPublic: false };
     const entry = { era: scope.era, clientCapabilities: scope.capabilities.key, listing };
@@ -104,7 +109,7 @@ export class SavedListings {
   }
 
   forget(scope: Scope): void {
-    this.saved = this.saved.filter((saved) => !isAlike(saved, scope));
+    this.saved = this.saved.filter((saved) => !isFor(saved, scope));
   }
 
   private write(): void {
@@ -119,6 +124,6 @@ export class SavedListings {
   }
 }
 
-function isAlike({ clientCapabilities }: Saved, { capabilities, credential }: Scope): boolean {
-  return credential === '' && clientCapabilities === capabilities.key;
+function isFor(saved: Saved, { era, capabilities, credential }: Scope): boolean {
+  return credential === '' && saved.era === era && saved.clientCapabilities === capabilities.key;
 }

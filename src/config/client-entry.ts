@@ -7,9 +7,9 @@ import { booleanOf } from './spelling.js';
 import { mapExpandable } from './variables.js';
 
 export const URL_KEYS = ['url', 'serverUrl', 'httpUrl'];
-const STDIO_KEYS = ['command', 'args', 'env', 'envFile', 'cwd', 'start'];
+const STDIO_KEYS = ['command', 'args', 'env', 'envFile', 'cwd'];
 const HTTP_KEYS = ['command', 'headers', 'headersEnv', 'caBundlePath', 'caBundle', 'preferSessions'];
-const COMMON_KEYS = ['disabled', 'sessions', 'forwardRoots'];
+const COMMON_KEYS = ['disabled', 'start', 'sessions', 'forwardRoots'];
 
 /** A well-known program and plain words, so neither a path with spaces nor a line that needs a shell. */
 const COMMAND_LINE = /^(npx|npm|pnpm|bunx?|node|deno|uvx?|pipx|python3?|docker|podman) [^"'`|&;<>]+$/;

@@ -23,7 +23,13 @@ export async function freePorts(count) {
 /** The process ends when this one does, whatever becomes of it. `lastWords` is the end of its stderr. */
 export function start([script, ...args], env = process.env, nodeFlags = []) {
   const execArgv = ['--require', here('usage-probe.cjs'), ...nodeFlags];
-  const child = fork(script, args, { execArgv, env, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] });
+  // Nothing can be written under a file, so a gateway leaves no cached lists behind.
+  const withoutCache = { ...env, XDG_CACHE_HOME: script };
+  const child = fork(script, args, {
+    execArgv,
+    env: withoutCache,
+    stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+  });
   child.lastWords = '';
   child.stderr.on('data', (chunk) => {
     child.lastWords = (child.lastWords + chunk).slice(-2000);

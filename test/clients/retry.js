@@ -8,10 +8,11 @@ const MAX_ATTEMPTS = 5;
 export class NoToolsError extends Error {}
 
 /**
- * Repeats an attempt in which the agent got no tools at all, ahead of the machine's other work, and says so in the
- * note. No other failure is retried, and a gateway that waits for the slow server fails every attempt.
+ * Repeats an attempt on stdio in which the agent got no tools at all, ahead of the machine's other work, and says so
+ * in the note. No other failure is retried, and a gateway that waits for the slow server fails every attempt.
  */
-export async function retryIfNoTools(attempt) {
+export async function retryIfNoTools(transport, attempt) {
+  if (transport !== 'stdio') return attempt();
   for (let count = 1; count <= MAX_ATTEMPTS; count++) {
     try {
       return count === 1 ? await attempt() : `${await withHighPriority(attempt)}, at attempt ${count}`;

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
-import { httpSample, mockBackend, stdioSample, unsteadyBackend } from '../support/backends.js';
+import { httpSample, mockBackend, stdioSample, tool, unsteadyBackend } from '../support/backends.js';
 import { connect, ERAS, textOf } from '../support/clients.js';
 import { startGateway } from '../support/gateway.js';
+import { postModern, rawSession, request } from '../support/raw.js';
 import { text } from '../support/sdk-servers.js';
 
 const ANSWER = { action: 'accept', content: { name: 'Ada' } };
@@ -19,6 +20,23 @@ test.each([
   const backend = await unsteadyBackend('web', telling);
   const clients = await clientsOf(await startGateway({ backends: [{ ...backend.entry, ...settings }] }));
   expect(await Promise.all(clients.map(eraSeenBy))).toEqual(expected);
+});
+
+test("a client is listed the definitions of its own era, although the other era's are saved", async () => {
+  const web = await mockBackend('web', {
+    'server/discover': () => ({ supportedVersions: ['2026-07-28'], capabilities: { tools: {} } }),
+    'tools/list': (_params, { headers }) => ({ tools: [tool(headers['mcp-protocol-version'])] }),
+  });
+  const gateway = await startGateway({ backends: [web.entry] });
+  const capabilities = { elicitation: {} };
+  const inSession = await (await rawSession(gateway.url, undefined, capabilities)).send(
+    request('tools/list'),
+  );
+  const without = await postModern(gateway.url, 'tools/list', {}, { capabilities });
+  expect([inSession, without].map(({ body }) => body.result.tools[0].name)).toEqual([
+    'web_2025-11-25',
+    'web_2026-07-28',
+  ]);
 });
 
 test('a process with both eras gets a session, in which clients of both eras can be asked', async () => {

@@ -10,7 +10,7 @@ const event = (message) => `data: ${JSON.stringify({ jsonrpc: '2.0', ...message 
 const typed = (response, isStream) =>
   response.writeHead(200, { 'content-type': isStream ? 'text/event-stream' : 'application/json' });
 
-/** At `/endless` the list of tools has no last page. Calls to `hold` wait for `release()`. */
+/** At `/endless` the list of tools has no last page, and at `/long` it takes 400 KB. Calls to `hold` wait for `release()`. */
 export async function startBackend() {
   const held = [];
   /** By the id of its question, the way to fail a call. */
@@ -42,10 +42,11 @@ export async function startBackend() {
       response.end('"}]}}\n\n');
     },
   };
-  const list = (url, page = '0') =>
-    url === '/endless'
-      ? { tools: Array.from({ length: 500 }, (_, n) => tool(`t${page}_${n}`)), nextCursor: `${+page + 1}` }
-      : { tools: Object.keys(tools).map(tool) };
+  const list = (url, page = '0') => {
+    const many = (count) => Array.from({ length: count }, (_, n) => tool(`t${page}_${n}`));
+    if (url === '/endless') return { tools: many(500), nextCursor: `${+page + 1}` };
+    return { tools: url === '/long' ? many(1500) : Object.keys(tools).map(tool) };
+  };
 
   const server = createServer({ keepAliveTimeout: 120_000 }, async (request, response) => {
     if (request.method !== 'POST') return response.writeHead(405).end();

@@ -21,7 +21,7 @@ import {
   repeat,
   until,
 } from './capped-gateway.js';
-import { askingBackends, listen, mirroring, modernCall } from './requests.js';
+import { askingBackends, listen, mirroring, modern, modernCall } from './requests.js';
 
 const OVER_BUDGET = /limits\.maxRequestBytesInFlight/;
 /** The first character makes V8 spend two bytes on each. */
@@ -200,6 +200,17 @@ export const memory = {
         await Promise.race([reply, until(() => backend.held.length === n)]);
         await send({ jsonrpc: '2.0', method: 'notifications/cancelled', params: { requestId: 1 } });
         assert.equal(await textOf(reply), '');
+      }
+    },
+  },
+  'kept: lists for made-up capabilities': {
+    config: ({ url }) => ({ backends: [{ name: 'long', url: `${url}/long` }] }),
+    async run({ post }) {
+      for (let n = 0; n < 700; n++) {
+        const request = modern('server/discover', {});
+        const extensions = { 'io.modelcontextprotocol/ui': { mimeTypes: [`text/x${n}`] } };
+        request.params._meta['io.modelcontextprotocol/clientCapabilities'] = { extensions };
+        assert.match(await textOf(post(request, mirroring('server/discover'))), /"result"/);
       }
     },
   },

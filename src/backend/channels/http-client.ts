@@ -22,6 +22,8 @@ type Headers = Readonly<Record<string, string | undefined>>;
 
 /** The way of one connection to its backend. */
 export interface HttpLine {
+  /** What the backend's other connections have learnt of it. */
+  readonly learnt: { delaysStreamHeaders: boolean };
   /** Resolves when the reply has ended. */
   exchange(request: HttpRequest): Promise<HttpResponse>;
   /** Ends every exchange that is under way, and its request at the backend. */
@@ -40,6 +42,7 @@ export class HttpClient {
   /** Apart, because a pool scans its busy connections for every request. */
   private readonly streams: Dispatcher;
   private readonly turn = new Turn();
+  private readonly learnt = { delaysStreamHeaders: false };
   private path: string;
 
   constructor(
@@ -62,6 +65,7 @@ export class HttpClient {
   lineFor(holder: Holder): HttpLine {
     const readers = new InFlight<ReplyReader>();
     return {
+      learnt: this.learnt,
       exchange: (request) => {
         const passed = request.caller ? request.caller.passed?.all : holder.sender?.passed?.lasting;
         const headers: Headers = Object.assign({}, passed, request.headers, this.headers);

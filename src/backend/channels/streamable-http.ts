@@ -20,8 +20,8 @@ import {
 import type { HttpLine } from './http-client.js';
 import type { HttpRequest, HttpResponse } from './reply-reader.js';
 
-/** Some servers send a stream's headers only with its first event. */
-const STREAM_START_WAIT_MS = 500;
+/** Some servers send a stream's headers only with its first event. Once that is known, new sessions wait less. */
+const STREAM_START_WAIT_MS = { usual: 500, ifDelayed: 50 };
 /** How long a stream may stay open after its answer. Ending it sooner would cost the socket. */
 const LINGER_MS = 1000;
 const DEFAULT_RETRY_MS = 250;
@@ -122,7 +122,15 @@ export class StreamableHttpChannel implements Channel {
       stopListening();
       opened.resolve(false);
     });
-    return !(await waitAtMost(STREAM_START_WAIT_MS, opened.promise)) || opened.promise;
+    const { learnt } = this.http;
+    const isPrompt = waitAtMost(STREAM_START_WAIT_MS.usual, opened.promise);
+    const hasAnswered = await (learnt.delaysStreamHeaders
+      ? waitAtMost(STREAM_START_WAIT_MS.ifDelayed, opened.promise)
+      : isPrompt);
+    void isPrompt.then((prompt) => {
+      learnt.delaysStreamHeaders = !prompt;
+    });
+    return !hasAnswered || opened.promise;
   }
 
   async close(keepsSession = false): Promise<void> {

@@ -24,7 +24,7 @@ export async function checkListAndCall(agent, transport) {
     // A further attempt finds whatever the first one has cached, as a user's second run would.
     const home = createHome();
     const gateway = setUpGateway(home, backends);
-    return await retryIfNoTools(() =>
+    return await retryIfNoTools(transport, () =>
       gateway.serve(transport, (server) =>
         expectListAndCalls(agent, { home, gateway, server, tools, calls }),
       ),

@@ -12,7 +12,6 @@ import { expectListAndCalls } from '../expectations.js';
 import { setUpGateway } from '../gateway.js';
 import { createHome } from '../home.js';
 import { liveProcesses } from '../namespace.js';
-import { retryIfNoTools } from '../retry.js';
 
 export const CHROMIUM = '/usr/bin/chromium';
 
@@ -161,9 +160,7 @@ export async function checkPublishedServers(agents, report) {
       },
     };
     await report.check([agent.name, 'http', 'published servers'], () =>
-      retryIfNoTools(() =>
-        expectListAndCalls(agent, { home: createHome(), gateway, server, tools, calls, hooks }),
-      ),
+      expectListAndCalls(agent, { home: createHome(), gateway, server, tools, calls, hooks }),
     );
     count();
   }

@@ -21,7 +21,7 @@ const calls = [
 ];
 
 export function checkSlowServer(agent, transport) {
-  return retryIfNoTools(async () => {
+  return retryIfNoTools(transport, async () => {
     // The cache is under the home folder, which an agent passes on to a gateway that it starts.
     const home = createHome();
     const [slowFile, holdFile] = ['slow', 'hold'].map((name) => join(home.path, name));
