@@ -134,7 +134,7 @@ export class Backend {
   subscribe(call: RoutedCall, subscriber: Subscriber): Promise<{ result: JsonObject; end(): Promise<void> }> {
     const { caller, route } = call;
     return this.send(call, async (link, active) => {
-      const result = await link.subscribe(route.target, subscriber, () => link.call(active));
+      const result = await link.subscribers.subscribe(route.target, subscriber, () => link.call(active));
       return { result, end: this.subscriptions.add({ caller, uri: route.target, subscriber, link }) };
     });
   }

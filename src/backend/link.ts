@@ -18,7 +18,7 @@ import { ListingKeeper } from './listing-keeper.js';
 import { callScope, scopeKey } from './scope.js';
 import type { SharedLink } from './session-share.js';
 import { Silence } from './silence.js';
-import { type Subscriber, Subscribers } from './subscribers.js';
+import { Subscribers } from './subscribers.js';
 
 /** The connection to a backend for one scope. It opens on first use, and again after a loss. */
 export class Link implements SharedLink, Evictable {
@@ -34,7 +34,7 @@ export class Link implements SharedLink, Evictable {
   connection: Connection | undefined;
   private connecting: Promise<Connection> | undefined;
   private readonly silence: Silence;
-  readonly subscribers = new Subscribers();
+  readonly subscribers = new Subscribers((method, uri) => this.changeSubscription(method, uri));
 
   constructor(
     readonly options: LinkOptions,
@@ -120,38 +120,6 @@ export class Link implements SharedLink, Evictable {
       this.options.share?.callEnded(this);
       this.usedAt = performance.now();
     }
-  }
-
-  async subscribe(uri: string, subscriber: Subscriber, send: () => Promise<JsonObject>): Promise<JsonObject> {
-    // Added first, so that another subscriber who leaves meanwhile does not unsubscribe the backend.
-    this.subscribers.add(uri, subscriber);
-    try {
-      const result = await send();
-      this.subscribers.accept(uri);
-      return result;
-    } catch (error) {
-      void this.unsubscribe(uri, subscriber);
-      throw error;
-    }
-  }
-
-  /** Takes over a subscription that the backend accepted on a link which has since closed. */
-  adoptSubscription(uri: string, subscriber: Subscriber): void {
-    this.subscribers.add(uri, subscriber);
-    this.subscribers.accept(uri);
-    // A new connection restores every accepted subscription, and a failed one is tried again by the next check.
-    if (this.connection) void this.restoreSubscription(uri);
-    else this.connect().catch(() => {});
-  }
-
-  async unsubscribe(uri: string, subscriber: Subscriber): Promise<void> {
-    if (!this.subscribers.remove(uri, subscriber)) return;
-    // In a shared session the subscription is the home's to end, and outlasts a home that leaves.
-    const session = this.connection?.handle && this.options.session;
-    if (session && (session.ended.reason || !session.shared?.isHome)) return;
-    await this.housekeep((connection, cancellation) =>
-      connection.request('resources/unsubscribe', { uri }, { cancellation }),
-    );
   }
 
   applyLogLevel(caller: Caller): void {
@@ -256,7 +224,7 @@ export class Link implements SharedLink, Evictable {
       if (this.isDiscovery) this.listing.isStale = true;
       connection.closed.onCancel(() => this.lost(connection));
       this.restoreLogLevel();
-      await Promise.all(this.subscribers.acceptedUris.map((uri) => this.restoreSubscription(uri)));
+      await this.subscribers.restore();
       events.connected();
       return connection;
     } catch (error) {
@@ -282,10 +250,12 @@ export class Link implements SharedLink, Evictable {
     if (listener) this.applyLogLevel(listener);
   }
 
-  private restoreSubscription(uri: string): Promise<void> {
-    return this.housekeep((connection, cancellation) =>
-      connection.request('resources/subscribe', { uri }, { cancellation }),
-    );
+  private async changeSubscription(method: string, uri: string): Promise<void> {
+    // In a session that replicas share, only the home ends a subscription, which outlasts a home that leaves.
+    const session = this.connection?.handle && this.options.session;
+    if (method === 'resources/unsubscribe' && session && (session.ended.reason || !session.shared?.isHome))
+      return;
+    await this.housekeep((connection, cancellation) => connection.request(method, { uri }, { cancellation }));
   }
 
   private lost(connection: Connection): void {

@@ -2,33 +2,53 @@ import type { JsonObject } from '../core/json.js';
 
 export type Subscriber = (update: JsonObject) => void;
 
-/** Who, on one link, waits for updates of which resource. */
+/** Sends a request of the gateway's own if the link has a connection. It never fails. */
+type Tell = (method: 'resources/subscribe' | 'resources/unsubscribe', uri: string) => Promise<void>;
+
+/** Who, on one link, waits for updates of which resource. The backend has one subscription for each resource. */
 export class Subscribers {
   private readonly byUri = new Map<string, Set<Subscriber>>();
+  /** A subscription whose request is still on its way is not among these. */
   private readonly accepted = new Set<string>();
 
-  /** Those to subscribe to again on a new connection. One whose request is still on its way is not among them. */
-  get acceptedUris(): string[] {
-    return [...this.accepted];
-  }
+  constructor(private readonly tell: Tell) {}
 
   get isEmpty(): boolean {
     return this.byUri.size === 0;
   }
 
-  add(uri: string, subscriber: Subscriber): void {
-    this.byUri.set(uri, (this.byUri.get(uri) ?? new Set()).add(subscriber));
+  /** `send` forwards the client's request. */
+  async subscribe(uri: string, subscriber: Subscriber, send: () => Promise<JsonObject>): Promise<JsonObject> {
+    // Added first, so that another subscriber who leaves meanwhile does not unsubscribe the backend.
+    this.add(uri, subscriber);
+    try {
+      const result = await send();
+      if (this.byUri.has(uri)) this.accepted.add(uri);
+      return result;
+    } catch (error) {
+      void this.unsubscribe(uri, subscriber);
+      throw error;
+    }
   }
 
-  accept(uri: string): void {
-    if (this.byUri.has(uri)) this.accepted.add(uri);
+  /** Takes over a subscription that the backend accepted on a link which has since closed. */
+  adopt(uri: string, subscriber: Subscriber): void {
+    this.add(uri, subscriber);
+    this.accepted.add(uri);
+    void this.tell('resources/subscribe', uri);
   }
 
-  /** Returns whether the backend now has a subscription that nobody needs. */
-  remove(uri: string, subscriber: Subscriber): boolean {
+  async unsubscribe(uri: string, subscriber: Subscriber): Promise<void> {
     const subscribers = this.byUri.get(uri);
     subscribers?.delete(subscriber);
-    return subscribers?.size === 0 && this.byUri.delete(uri) && this.accepted.delete(uri);
+    if (subscribers?.size !== 0) return;
+    this.byUri.delete(uri);
+    if (this.accepted.delete(uri)) await this.tell('resources/unsubscribe', uri);
+  }
+
+  /** Subscribes again on a new connection. */
+  async restore(): Promise<void> {
+    await Promise.all([...this.accepted].map((uri) => this.tell('resources/subscribe', uri)));
   }
 
   /** An update may name a part of the resource that was subscribed to. */
@@ -40,5 +60,9 @@ export class Subscribers {
         updated.startsWith(uri) && (uri.endsWith('/') || /^($|[/#?])/.test(updated.slice(uri.length)));
       if (isWithin) for (const subscriber of subscribers) subscriber(update);
     }
+  }
+
+  private add(uri: string, subscriber: Subscriber): void {
+    this.byUri.set(uri, (this.byUri.get(uri) ?? new Set()).add(subscriber));
   }
 }

@@ -18,7 +18,7 @@ export class Subscriptions {
     this.all.add(subscription);
     return () => {
       this.all.delete(subscription);
-      return subscription.link.unsubscribe(subscription.uri, subscription.subscriber);
+      return subscription.link.subscribers.unsubscribe(subscription.uri, subscription.subscriber);
     };
   }
 
@@ -33,7 +33,9 @@ export class Subscriptions {
         // The pool is at its limit, and the next health check tries again.
         continue;
       }
-      subscription.link.adoptSubscription(uri, subscriber);
+      subscription.link.subscribers.adopt(uri, subscriber);
+      // A new connection restores its subscriptions. If it fails, the next health check tries again.
+      subscription.link.connect().catch(() => {});
     }
   }
 }

@@ -1,7 +1,8 @@
 import type { ContentBlock } from '@modelcontextprotocol/client';
 import { isObject, type JsonObject } from '../core/json.js';
+import { NO_TIMEOUT } from '../core/wait.js';
 import { parseOrNothing } from '../core/wire-json.js';
-import { type ClientOptions, listTools, NO_TIMEOUT, printJson, printText, withClient } from './client.js';
+import { type ClientOptions, listTools, printJson, printText, withClient } from './client.js';
 
 export async function call(name: string, text: string, { url, json }: ClientOptions): Promise<void> {
   const args = parseArguments(text);

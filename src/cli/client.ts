@@ -3,12 +3,10 @@ import { z } from 'zod';
 import { messageOf } from '../core/failure.js';
 import { objectOf } from '../core/json.js';
 import { printable } from '../core/printable.js';
+import { NO_TIMEOUT } from '../core/wait.js';
 import { indentedJson } from '../core/wire-json.js';
 import { exactFetch } from './exact-fetch.js';
 import { packageVersion } from './package-version.js';
-
-/** The gateway's own timeouts apply; the client adds no shorter one. */
-export const NO_TIMEOUT = { timeout: 2 ** 31 - 1 };
 
 /** Unlike the SDK's own schema, this one keeps the fields that it does not know. */
 const TOOL_PAGE = z.object({

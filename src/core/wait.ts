@@ -2,6 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const POLL_MS = 20;
 
+/** For a request of the SDK that only the gateway's own timeouts should end: the longest time that a timer can hold. */
+export const NO_TIMEOUT = { timeout: 2 ** 31 - 1 };
+
 /** Waits until `work` ends either way, or `milliseconds` pass. Tells whether it ended. */
 export function waitAtMost(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {

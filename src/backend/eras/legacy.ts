@@ -3,6 +3,7 @@ import { isPeerError } from '../../core/failure.js';
 import { type JsonObject, omit } from '../../core/json.js';
 import { notification } from '../../core/jsonrpc.js';
 import { type LogLevel, ROUND_KEYS } from '../../core/protocol.js';
+import { NO_TIMEOUT } from '../../core/wait.js';
 import type {
   ClientInfo,
   Connection,
@@ -12,7 +13,6 @@ import type {
   SessionHandle,
 } from '../connection.js';
 import type { Rpc } from '../rpc.js';
-import { NO_TIMEOUT } from './sdk-transport.js';
 import { SessionClient } from './session-client.js';
 
 /** A session with a backend on a revision from 2024-11-05 to 2025-11-25. */

@@ -12,11 +12,12 @@ import {
   mirroredValue,
 } from '../../core/mirrored-headers.js';
 import { isInputRequired, type LogLevel, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
+import { NO_TIMEOUT } from '../../core/wait.js';
 import type { ActiveCall, Connection, ExchangeOptions, Introduction, ServerFacts } from '../connection.js';
 import { StaleToolSchema } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 import { Listening } from './listening.js';
-import { NO_TIMEOUT, NO_VALIDATOR, SdkTransport } from './sdk-transport.js';
+import { NO_VALIDATOR, SdkTransport } from './sdk-transport.js';
 import { SessionClient } from './session-client.js';
 
 /** A backend on 2026-07-28, where each request stands alone and carries its own envelope. */

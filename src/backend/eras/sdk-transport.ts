@@ -8,9 +8,6 @@ import type { ServerFacts } from '../connection.js';
 import { Undelivered } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 
-/** The gateway's own deadlines end a request, so the SDK gets the longest time that a timer can hold. */
-export const NO_TIMEOUT = { timeout: 2 ** 31 - 1 };
-
 /** The gateway validates no tool's result. The SDK's default would set up a schema compiler for each connection. */
 export const NO_VALIDATOR = {
   getValidator(): never {
