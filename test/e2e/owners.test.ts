@@ -1,11 +1,12 @@
+import { text as readBody } from 'node:stream/consumers';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
-import { mockBackend, unsteadyBackend } from '../support/backends.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { mockBackend, tool, unsteadyBackend } from '../support/backends.js';
 import { textOf } from '../support/clients.js';
 import { startGateway } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
 import { postModern, rawSession } from '../support/raw.js';
-import { text } from '../support/sdk-servers.js';
+import { listen, text } from '../support/sdk-servers.js';
 
 const USERS = ['alice', 'bob', 'carol'];
 
@@ -25,21 +26,21 @@ const guestBook = () => ({
 /** Each user has two clients with a session and one without. `sign` gives undefined if the call failed. */
 async function clientsOf(gateway, issuer) {
   let calls = 0;
-  const clientOf = async (user, name) => {
+  const clientOf = async (user, kind) => {
     const headers = bearer(await issuer.tokenFor(user));
-    const session = name !== 'modern' && (await rawSession(gateway.url, undefined, {}, { headers }));
+    const session = kind !== 'modern' && (await rawSession(gateway.url, undefined, {}, { headers }));
     return async (backend, sessions) => {
-      const owner = sessions === 'perClient' && session ? `${user}'s ${name} session` : user;
-      const [tool, args] = [`${backend}_sign`, { owner, mark: ++calls }];
+      const owner = sessions === 'perClient' && session ? `${user}'s ${kind} session` : user;
+      const [name, args] = [`${backend}_sign`, { owner, mark: ++calls }];
       const { body } = await (session
-        ? session.call(tool, args)
-        : postModern(gateway.url, 'tools/call', { name: tool, arguments: args }, { headers }));
+        ? session.call(name, args)
+        : postModern(gateway.url, 'tools/call', { name, arguments: args }, { headers }));
       if (body.result) expect(JSON.parse(textOf(body.result))).toEqual({ mark: args.mark, owners: [owner] });
       return body.result;
     };
   };
   return Promise.all(
-    USERS.flatMap((user) => ['first', 'second', 'modern'].map((name) => clientOf(user, name))),
+    USERS.flatMap((user) => ['first', 'second', 'modern'].map((kind) => clientOf(user, kind))),
   );
 }
 
@@ -133,4 +134,30 @@ test('a session id in a 2026-07-28 reply is not sent back, since all users share
 
   for (const _ of [1, 2]) await postModern(gateway.url, 'tools/call', { name: 'web_echo' });
   expect(backend.calls().map(({ headers }) => headers['mcp-session-id'])).toEqual([undefined, undefined]);
+});
+
+test("nor is a session id that comes with the receipt for the gateway's answer to a 2026-07-28 server", async () => {
+  const sessionIds = [];
+  let finishCall = () => {};
+  const server = await listen(async (request, response) => {
+    const { id, method } = JSON.parse(await readBody(request));
+    const send = (message) => response.write(`data: ${JSON.stringify({ jsonrpc: '2.0', ...message })}\n\n`);
+    if (!method) return response.writeHead(202, { 'mcp-session-id': 'for-alice' }).end(finishCall);
+    response.writeHead(200, { 'content-type': 'text/event-stream' });
+    if (method === 'tools/call') {
+      sessionIds.push(request.headers['mcp-session-id']);
+      await new Promise((resolve) => {
+        finishCall = resolve;
+        send({ id: 'alive?', method: 'ping' });
+      });
+    }
+    const facts = { supportedVersions: ['2026-07-28'], capabilities: { tools: {} } };
+    send({ id, result: { ...facts, tools: [tool('echo')], content: [] } });
+    response.end();
+  });
+  onTestFinished(server.close);
+  const gateway = await startGateway({ backends: [{ name: 'web', url: server.url }] });
+
+  for (const _ of [1, 2, 3]) await postModern(gateway.url, 'tools/call', { name: 'web_echo' });
+  expect(sessionIds).toEqual([undefined, undefined, undefined]);
 });

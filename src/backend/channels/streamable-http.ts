@@ -81,7 +81,9 @@ export class StreamableHttpChannel implements Channel {
       cancellation: cancellation ?? this.closing,
       onStart: (reply) => {
         // Users share a 2026-07-28 connection, so it must never take on a session.
-        if (eraOf(options.headers?.['mcp-protocol-version']) === 'legacy')
+        const revision =
+          this.sessionHeaders['mcp-protocol-version'] ?? options.headers?.['mcp-protocol-version'];
+        if (eraOf(revision) === 'legacy')
           this.sessionHeaders['mcp-session-id'] ??= stringOf(reply.headers['mcp-session-id']);
         stopReply = reply.stop;
         isStreaming = reply.isStream;
