@@ -1,4 +1,4 @@
-import { printable } from '../core/printable.js';
+import { cutToChars, printable } from '../core/printable.js';
 
 /** The most bytes that JSON spends on one UTF-16 unit, as in `\u001b`. */
 const WORST_CASE_BYTES = 6;
@@ -11,11 +11,6 @@ export function cutToBytes(text: string, maxBytes: number): string {
     kept = kept.slice(0, -Math.ceil(excess / WORST_CASE_BYTES));
   }
   return cutToChars(text, kept.length);
-}
-
-export function cutToChars(text: string, maxChars: number): string {
-  // Half a surrogate pair is not text, and strict JSON readers refuse the line.
-  return text.length > maxChars ? text.slice(0, maxChars).replace(/[\ud800-\udbff]$/, '') : text;
 }
 
 function jsonBytes(text: string): number {

@@ -1,4 +1,5 @@
 import type { Sender } from './call.js';
+import { cutToChars } from './printable.js';
 import { countParts } from './wire-json.js';
 
 // Estimates of the memory that data from a peer takes, and the way to cut a text down for good.
@@ -43,5 +44,5 @@ export function copyText(text: string): string {
 
 /** Cuts down a name that a client gives itself, which the gateway keeps only to record it. */
 export function cutLabel(text: string): string {
-  return text.length > MAX_LABEL_CHARS ? copyText(text.slice(0, MAX_LABEL_CHARS)) : text;
+  return text.length > MAX_LABEL_CHARS ? copyText(cutToChars(text, MAX_LABEL_CHARS)) : text;
 }

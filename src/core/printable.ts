@@ -19,3 +19,8 @@ export function wellFormedJson(json: string): string {
 export function wellFormed(text: string): string {
   return text.replace(/\p{Surrogate}/gu, '\ufffd');
 }
+
+export function cutToChars(text: string, maxChars: number): string {
+  // Half a surrogate pair is not text, and strict JSON readers refuse the line.
+  return text.length > maxChars ? text.slice(0, maxChars).replace(/[\ud800-\udbff]$/, '') : text;
+}

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cutToBytes, cutToChars } from '../../src/audit/cut.js';
-import { printable } from '../../src/core/printable.js';
+import { cutToBytes } from '../../src/audit/cut.js';
+import { cutToChars, printable } from '../../src/core/printable.js';
 import { awkwardText, forAll } from '../core/properties.js';
 
 const jsonBytes = (text) => Buffer.byteLength(printable(JSON.stringify(text))) - 2;

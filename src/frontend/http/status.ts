@@ -1,5 +1,5 @@
-import { cutToChars } from '../../audit/cut.js';
 import type { JsonObject } from '../../core/json.js';
+import { cutToChars } from '../../core/printable.js';
 import type { BackendStatus, Health } from '../../core/status.js';
 import type { Gateway } from '../../gateway/gateway.js';
 

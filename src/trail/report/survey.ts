@@ -1,5 +1,4 @@
-import { cutToChars } from '../../audit/cut.js';
-import { printable } from '../../core/printable.js';
+import { cutToChars, printable } from '../../core/printable.js';
 import type { AuditEvent } from '../event.js';
 
 export const NAMED_DIMENSIONS = ['component', 'user', 'tool', 'type', 'reason'] as const;
