@@ -49,7 +49,10 @@ export class Pins {
     return this.digests.get(backend)?.has(definitionDigest(tool)) ?? false;
   }
 
-  /** Such a backend has to be connected to as it was then, or it might show definitions that nobody has pinned. */
+  /**
+   * Whether the backend's pins were made by the first release, in one era. The gateway then has to connect to it as that
+   * release did, or it might show definitions that nobody has pinned.
+   */
   coverOneEra(backend: string): boolean {
     return this.byBackend.has(backend) && !this.listedInBothEras.includes(backend);
   }

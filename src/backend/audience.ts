@@ -77,7 +77,7 @@ export class Audience {
     if (!session.ended.reason) this.watches.set(session, stopWatching);
   }
 
-  /** For a link that has closed, which the sessions that used it must not keep in memory. */
+  /** Stops watching the sessions when the link closes, since their listeners would keep it in memory. */
   dismiss(): void {
     for (const stopWatching of this.watches.values()) stopWatching();
   }

@@ -17,7 +17,7 @@ import type { LinkEvents } from './link-options.js';
 import { callScope, discoveryScope, preferredEra, type Scope, scopeKey, withoutOwner } from './scope.js';
 import { SessionShare } from './session-share.js';
 
-/** Each has a discovery link with lists of its own, and a client can make up any number of sets. */
+/** Each set of client capabilities gets a discovery link with its own lists, and a client can make up any number. */
 const MAX_CAPABILITY_SETS = 32;
 const MAX_RECENT_LISTINGS = 4;
 
@@ -42,7 +42,7 @@ export class Pool {
     return [...this.links.values()];
   }
 
-  /** The gateway's own discovery link, which health checks use. It never expires. */
+  /** The gateway's own discovery link, which health checks use. It expires only if the backend starts on demand. */
   get primary(): Link | undefined {
     return this.findDiscovery(GATEWAY_ITSELF);
   }

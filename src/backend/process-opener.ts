@@ -17,7 +17,7 @@ import { preferredEra } from './scope.js';
  * Some servers ignore a method that they do not know, so silence has to lead to the other era too. Silence after
  * `initialize` more often means a slow start, and some older servers die of `server/discover`.
  */
-const HANDSHAKE_WAIT_MS: Readonly<Record<Era, number>> = { legacy: 10_000, modern: 2000 };
+const TRY_OTHER_ERA_AFTER_MS: Readonly<Record<Era, number>> = { legacy: 10_000, modern: 2000 };
 
 /** For this long after `server/discover` has failed, a server that is slow or crashes is not sent it again. */
 const PROBE_PAUSE_MS = 10 * 60_000;
@@ -58,7 +58,7 @@ export class ProcessOpener implements Opener {
   ): Promise<Connection> {
     const waitsWithoutLimit = era === 'legacy' && this.hasFailedProbe;
     const first = this.handshake(rpc, era, introduction);
-    const isAnswered = waitsWithoutLimit || (await waitAtMost(HANDSHAKE_WAIT_MS[era], first));
+    const isAnswered = waitsWithoutLimit || (await waitAtMost(TRY_OTHER_ERA_AFTER_MS[era], first));
     if (isAnswered && (await first.catch(() => undefined))) return first;
     if (introduction.cancellation.reason) return first;
     if (rpc.closed.reason) return restart ? this.negotiate(restart(), otherEra(era), introduction) : first;

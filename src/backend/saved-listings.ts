@@ -12,7 +12,7 @@ import type { Scope } from './scope.js';
 const FORMAT_VERSION = 1;
 /** A backend may list other items for each era and each set of client capabilities. */
 const MAX_LISTINGS = 8;
-/** Keeps a backend whose lists change without pause from having the file written without pause. */
+/** Limits the writes for a backend whose lists change all the time. */
 const MIN_WRITE_GAP_MS = 2000;
 
 /** Checked but not copied, since a copy could lose a member and so change the item's digest. */

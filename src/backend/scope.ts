@@ -30,7 +30,7 @@ const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, ur
 /** The era in which to speak to a backend that has both: the caller's at a URL, and a session for a process. */
 export function preferredEra(config: BackendConfig, { revision }: Caller): Era {
   if (config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)) return 'legacy';
-  // A server may define its tools differently in each era, and older pins cover only this one.
+  // A server may define its tools differently in each era, and pins from the first release cover only 2026-07-28.
   if (config.isPinnedInOneEra) return 'modern';
   if (config.transport === 'stdio') return 'legacy';
   // The gateway's own requests have no revision, and need no session.
@@ -83,7 +83,8 @@ function declaredCapabilities(config: BackendConfig, caller: Caller): Capabiliti
   if (config.sessions === 'shared') return ANY_CLIENT;
   const own = visibleCapabilities(config, caller);
   if (config.transport !== 'stdio' || config.sessions === 'perClient' || own.hasRoots) return own;
-  // A user has one process, whatever their clients declare. Older pins cover only what `vmcp pin` declared then.
+  // A user has one process, whatever their clients declare. Pins from the first release cover only what its
+  // `vmcp pin` declared.
   if (!config.isPinnedInOneEra) return ANY_CLIENT;
   return config.forwardRoots ? own : Capabilities.all.withoutRoots;
 }

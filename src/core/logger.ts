@@ -1,5 +1,8 @@
 import type { Secrets } from './secrets.js';
 
+/** The log cuts each text in a line's fields to this length. */
+export const MAX_FIELD_LENGTH = 2048;
+
 export type LogFields = Readonly<Record<string, string | number | boolean | undefined>>;
 
 export interface Logger {

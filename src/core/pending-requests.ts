@@ -49,7 +49,7 @@ export class PendingRequests<Options extends RequestOptions> {
     this.lastId = randomInt(1, 2 ** 29) * 2 ** 20;
   }
 
-  /** For a peer whose every answer other processes read too. No id of theirs can then be taken for one of these. */
+  /** Gives ids a random prefix, for a peer whose answers other processes read too. */
   useUniqueIds(): void {
     this.prefix = `${randomUUID()}-`;
   }

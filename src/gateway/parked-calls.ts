@@ -36,7 +36,7 @@ export class ParkedCalls {
     string,
     { readonly parked: ParkedCall; readonly expiry: NodeJS.Timeout }
   >();
-  private readonly holdings = new Map<ParkedCall, ParkedResources>();
+  private readonly resources = new Map<ParkedCall, ParkedResources>();
   private readonly quota: Quota;
 
   constructor(
@@ -52,10 +52,10 @@ export class ParkedCalls {
     const parked: ParkedCall = new ParkedCall(call, answers, {
       beforeQuestion: () => this.hold(parked),
       endedBetweenRounds: async (outcome) => {
-        const holding = this.holdings.get(parked);
-        if (!holding) return;
-        holding.recordedOutcome = this.record(call, outcome, holding);
-        await holding.recordedOutcome;
+        const resources = this.resources.get(parked);
+        if (!resources) return;
+        resources.recordedOutcome = this.record(call, outcome, resources);
+        await resources.recordedOutcome;
       },
     });
     return parked.start(next).then((end) => this.conclude(parked, end));
@@ -70,7 +70,7 @@ export class ParkedCalls {
       throw invalidParams('A retry must repeat the arguments of its first request');
     this.waiting.delete(handle);
     clearTimeout(expiry);
-    const recordedOutcome = this.holdings.get(parked)?.recordedOutcome;
+    const recordedOutcome = this.resources.get(parked)?.recordedOutcome;
     if (!recordedOutcome) return this.conclude(parked, await parked.resume(round));
     parked.passAnswers(round);
     return this.conclude(parked, { outcome: await recordedOutcome });
@@ -78,12 +78,12 @@ export class ParkedCalls {
 
   /** Resolves when every parked call has ended and its events are written. */
   async abandonAll(reason: Failure): Promise<void> {
-    await Promise.all([...this.holdings.keys()].map((parked) => parked.abandon(reason)));
+    await Promise.all([...this.resources.keys()].map((parked) => parked.abandon(reason)));
   }
 
   /** Throws if the call cannot be parked. */
   private hold(parked: ParkedCall): void {
-    if (this.holdings.has(parked)) return;
+    if (this.resources.has(parked)) return;
     const { caller, memory } = parked.first;
     const releaseRequest = memory?.keep();
     if (!this.quota.take(caller.user.key)) {
@@ -92,23 +92,23 @@ export class ParkedCalls {
     }
     const outcomeReservation = new Reservation(this.options.memory.state, caller.user.key);
     const release = (): void => {
-      if (!this.holdings.delete(parked)) return;
+      if (!this.resources.delete(parked)) return;
       this.quota.release(caller.user.key);
       // A question that is still open would keep the call in memory.
       void parked.abandon(callEnded());
       outcomeReservation.release();
       releaseRequest?.();
     };
-    this.holdings.set(parked, { parkedAt: performance.now(), outcomeReservation, release });
+    this.resources.set(parked, { parkedAt: performance.now(), outcomeReservation, release });
   }
 
   private conclude(parked: ParkedCall, end: RoundEnd): Outcome {
-    const holding = this.holdings.get(parked);
+    const resources = this.resources.get(parked);
     if ('outcome' in end) {
-      holding?.release();
+      resources?.release();
       return end.outcome;
     }
-    if (holding) holding.parkedAt = performance.now();
+    if (resources) resources.parkedAt = performance.now();
     const handle = `${this.handlePrefix}${randomUUID()}`;
     const lifetime = this.options.settings().operational.timeouts.question;
     this.waiting.set(handle, {
@@ -125,19 +125,29 @@ export class ParkedCalls {
     if (!parked) return;
     this.waiting.delete(handle);
     await parked.abandon(new Failure('timeout', 'The client did not come back with an answer'));
-    this.holdings.get(parked)?.release();
+    this.resources.get(parked)?.release();
   }
 
   /** Records the outcome at once, since the client may never come back. Returns what a retry is to get. */
-  private async record(first: RoutedCall, outcome: Outcome, holding: ParkedResources): Promise<Outcome> {
+  private async record(first: RoutedCall, outcome: Outcome, resources: ParkedResources): Promise<Outcome> {
     const { recorder, log } = this.options;
     const { method, sentParams: params, caller, trace, route } = first;
     const { result, failure } = outcome;
-    const refusal = holding.outcomeReservation.resize(sizeOfValue(result ?? [failure.message, failure.data]));
+    const refusal = resources.outcomeReservation.resize(
+      sizeOfValue(result ?? [failure.message, failure.data]),
+    );
     const id = randomUUID();
     await recordOutcome(recorder, log, {
-      ...{ id, parentId: first.id, kind: 'request', method, params, caller, trace },
-      ...{ startedAt: holding.parkedAt, outcome: { ...outcome, route }, extra: { parked: true } },
+      id,
+      parentId: first.id,
+      kind: 'request',
+      method,
+      params,
+      caller,
+      trace,
+      startedAt: resources.parkedAt,
+      outcome: { ...outcome, route },
+      extra: { parked: true },
     });
     return refusal ? { failure: notKept(refusal) } : { ...outcome, recordedAs: id };
   }

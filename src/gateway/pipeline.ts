@@ -57,9 +57,20 @@ export interface Pipeline {
 
 /** The path of every call, outermost layer first. */
 export function createPipeline(parts: PipelineParts): Pipeline {
-  const { settings, rules, registry, recorder, relay, admit, serverInfo, log, secrets, store, observer } =
-    parts;
-  const { memory } = parts;
+  const {
+    settings,
+    rules,
+    registry,
+    recorder,
+    relay,
+    admit,
+    memory,
+    serverInfo,
+    log,
+    secrets,
+    store,
+    observer,
+  } = parts;
   const { limits } = settings();
   const meter = observer?.meter;
   const enter: Handler = (call) => handle(call);

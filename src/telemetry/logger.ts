@@ -2,12 +2,11 @@ import { LRUCache } from 'lru-cache';
 import { type Logger as Pino, pino } from 'pino';
 import { Clock } from '../core/clock.js';
 import { mapValues } from '../core/json.js';
-import type { LineSink, LogFields, Logger } from '../core/logger.js';
+import { type LineSink, type LogFields, type Logger, MAX_FIELD_LENGTH } from '../core/logger.js';
 import { printable, wellFormedJson } from '../core/printable.js';
 import type { Secrets } from '../core/secrets.js';
 import { CallSites } from './call-site.js';
 
-const MAX_FIELD_LENGTH = 2048;
 const REMEMBERED_WARNINGS = 2000;
 
 export type Level = 'debug' | 'info' | 'warn' | 'error';

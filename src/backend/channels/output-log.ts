@@ -1,4 +1,4 @@
-import type { Logger } from '../../core/logger.js';
+import { type Logger, MAX_FIELD_LENGTH } from '../../core/logger.js';
 import { TokenBucket } from '../../core/token-bucket.js';
 
 const REFILL_MS = 10_000;
@@ -8,8 +8,6 @@ const RESERVE_RATE = { lines: 200, bytes: 128 * 1024 };
 /** Once a process is over the rate, only its newest lines are kept, and they are logged after this long. */
 const HOLD_MS = 5000;
 const MAX_HELD = { lines: 50, bytes: 64 * 1024 };
-/** The log cuts a line to this length, so the rest does not count against the rate. */
-const LOGGED_CHARS = 2048;
 
 type Message = 'backend stderr' | 'backend output';
 
@@ -30,8 +28,8 @@ class LineRate {
   }
 
   take(line: string): boolean {
-    // Measured as JSON, in which a control character takes six bytes.
-    const bytes = Buffer.byteLength(JSON.stringify(line.slice(0, LOGGED_CHARS)));
+    // Only what the log keeps of a line counts. It is measured as JSON, in which a control character takes six bytes.
+    const bytes = Buffer.byteLength(JSON.stringify(line.slice(0, MAX_FIELD_LENGTH)));
     return this.lines.waitFor(1) === 0 && this.bytes.take(bytes) && this.lines.take();
   }
 }

@@ -111,8 +111,7 @@ export function createSubscriptions({
     const { route, caller } = call;
     const backend = registry.get(route.backend);
     const reservation = inherited ?? reserve(call);
-    const sent = { ...call };
-    const answered = backend.subscribe(sent, subscriberFor(route, caller, listener));
+    const answered = backend.subscribe(call, subscriberFor(route, caller, listener));
     const subscription = { route, caller, backend, reservation, started: answered.then(endOnly) };
     const subscriptions = subscriptionsOf(listener);
     subscriptions.set(keyOf(route), subscription);
@@ -123,10 +122,6 @@ export function createSubscriptions({
       if (subscriptions.get(keyOf(route)) === subscription) subscriptions.delete(keyOf(route));
       reservation.release();
       throw error;
-    } finally {
-      // The backend keeps this object while the subscription lasts, so the client's request is taken out of it.
-      Object.assign(sent, { memory: undefined, paramHeaders: undefined, trace: undefined });
-      Object.assign(sent, renewal(route, caller, listener));
     }
   }
 
