@@ -57,7 +57,11 @@ export async function connect(
   const address = () => new URL(transport === 'sse' ? '/sse' : target.url, target.url);
   await client.connect(
     transport === 'stdio'
-      ? new Transport({ stderr: 'ignore', ...target })
+      ? new Transport({
+          stderr: 'ignore',
+          ...target,
+          env: { XDG_CACHE_HOME: process.env.XDG_CACHE_HOME, ...target.env },
+        })
       : new Transport(address(), { requestInit: { headers } }),
   );
   onTestFinished(() => client.close());

@@ -54,6 +54,8 @@ export function launchOf({ api, images, proxyUrl }, pod, container, podFolder) {
     env: {
       PATH: process.env.PATH,
       HOSTNAME: pod.metadata.name,
+      // A pod's root file system is read-only, so it must not cache lists in this machine's home folder.
+      XDG_CACHE_HOME: process.env.XDG_CACHE_HOME,
       ...mapValues(declared, localise),
       HTTP_PROXY: proxyUrl,
       NO_PROXY: '127.0.0.1',
