@@ -1,9 +1,10 @@
 import { userInfo } from 'node:os';
 import type { OidcConfig } from '../config/incoming.js';
 import type { Settings } from '../config/schema.js';
-import { Failure, messageOf } from '../core/failure.js';
+import { Failure } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
 import { ANONYMOUS_USER, tokenlessUser, UNKNOWN_USER, type User } from '../core/user.js';
+import { errorMessage } from '../util/errors.js';
 import { missingScopes } from './scopes.js';
 
 const BEARER = /^Bearer +([\w.~+/|:-]+=*)$/i;
@@ -68,7 +69,7 @@ async function tokenAuthenticator(
     if (performance.now() >= quietUntil) {
       quietUntil = performance.now() + OUTAGE_WARNING_GAP_MS;
       log.warn('the identity provider cannot check tokens, so their requests are refused', {
-        error: messageOf(error),
+        error: errorMessage(error),
       });
     }
     // Not 401, on which a client would throw away a token that may be good.

@@ -1,15 +1,15 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { withSortedKeys } from '../core/canonical-json.js';
-import { objectOf } from '../core/json.js';
 import { definitionDigest, type Named } from '../core/listing.js';
-import { replaceFile } from '../core/replace-file.js';
-import { indentedJson, parseOrNothing } from '../core/wire-json.js';
+import { withSortedKeys } from '../util/canonical-json.js';
+import { replaceFile } from '../util/files.js';
+import { asObject } from '../util/json.js';
+import { indentedJson, tryParseJson } from '../util/wire-json.js';
 
 const FORMAT_VERSION = 1;
 
 /** Checked but not copied: a copy would lose a member named `__proto__`, and with it the digest. */
-const definition = z.custom<Named>((tool) => typeof objectOf(tool).name === 'string');
+const definition = z.custom<Named>((tool) => typeof asObject(tool).name === 'string');
 
 const pinFile = z.object({
   version: z.literal(FORMAT_VERSION),
@@ -34,7 +34,7 @@ export class Pins {
   /** Throws an error that is fit to follow the file's name. */
   static read(file: string): Pins {
     if (!existsSync(file)) throw new Error('does not exist. Write it with "vmcp pin"');
-    const content = parseOrNothing(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
+    const content = tryParseJson(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
     const { data } = pinFile.safeParse(content);
     if (data) return new Pins(new Map(Object.entries(data.backends)), data.listedInBothEras);
     const isNewer = z.object({ version: z.number().gt(FORMAT_VERSION) }).safeParse(content).success;

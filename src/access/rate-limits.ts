@@ -1,8 +1,8 @@
 import type { BucketConfig, RateLimitConfig } from '../config/incoming.js';
-import { growingCache } from '../core/lru.js';
 import type { Bucket } from '../core/replicas.js';
-import { TokenBucket } from '../core/token-bucket.js';
 import type { User } from '../core/user.js';
+import { growingCache } from '../util/lru.js';
+import { TokenBucket } from '../util/token-bucket.js';
 
 /** Past this many, the bucket that has gone unused the longest is forgotten, and so starts full again. */
 const MAX_BUCKETS = 100_000;

@@ -1,7 +1,7 @@
 import type { Route } from '../core/call.js';
-import type { JsonObject } from '../core/json.js';
-import type { Subject } from '../core/protocol.js';
 import type { User } from '../core/user.js';
+import type { Subject } from '../protocol/methods.js';
+import type { JsonObject } from '../util/json.js';
 import type { Pins } from './pins.js';
 import type { Decision, Policy } from './policy/policy.js';
 
@@ -24,12 +24,12 @@ export class Rulebook {
     args?: JsonObject,
     isPermitted = false,
   ): Decision | undefined {
-    const { backend, name = route.target, tool, own } = route;
+    const { backend, name = route.target, tool, builtIn: own } = route;
     const item = { type, name, backend: own ? undefined : backend, annotations: tool?.listed.annotations };
     return this.policy?.decide(user, item, args, isPermitted);
   }
 
-  withholds({ backend, tool, own }: Route): boolean {
+  withholds({ backend, tool, builtIn: own }: Route): boolean {
     return !own && tool !== undefined && this.pins?.has(backend, tool.original) === false;
   }
 

@@ -1,5 +1,5 @@
 import type { OidcConfig } from '../config/incoming.js';
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 
 /** The required scopes that a token neither has nor, through any chain of broader ones, implies. */
 export function missingScopes(

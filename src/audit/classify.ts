@@ -1,27 +1,12 @@
 import type { AuditConfig } from '../config/schema.js';
-import type { EventType } from '../core/event-types.js';
 import { type FailureReason, toWire } from '../core/failure.js';
-import type { RpcError } from '../core/jsonrpc.js';
-import { eraOf } from '../core/protocol.js';
-import type { Operation } from '../core/recorder.js';
-
-const REQUEST_TYPES = new Map<string | undefined, EventType>([
-  ['initialize', 'mcp_initialize'],
-  ['server/discover', 'mcp_initialize'],
-  ['tools/call', 'mcp_tool_call'],
-  ['resources/read', 'mcp_resource_read'],
-  ['prompts/get', 'mcp_prompt_get'],
-  ['completion/complete', 'mcp_completion'],
-  ['tools/list', 'mcp_tools_list'],
-  ['resources/list', 'mcp_resources_list'],
-  ['resources/templates/list', 'mcp_resources_list'],
-  ['prompts/list', 'mcp_prompts_list'],
-  ['ping', 'mcp_ping'],
-  ['logging/setLevel', 'mcp_logging'],
-]);
+import type { EventType, Operation } from '../core/recorder.js';
+import type { RpcError } from '../protocol/jsonrpc.js';
+import { eraOf } from '../protocol/mcp.js';
+import { isNotificationMethod, methodInfo } from '../protocol/methods.js';
 
 export function typeOfRequest(method: string | undefined): EventType {
-  return REQUEST_TYPES.get(method) ?? 'mcp_request';
+  return (!isNotificationMethod(method) && methodInfo(method).eventType) || 'mcp_request';
 }
 
 export function typeOf({ kind, method, workflow, outcome }: Operation): EventType {
@@ -29,7 +14,7 @@ export function typeOf({ kind, method, workflow, outcome }: Operation): EventTyp
     case 'request':
       return outcome.recordedAs ? 'mcp_request' : typeOfRequest(method);
     case 'notification':
-      return method === 'notifications/roots/list_changed' ? 'mcp_roots_list_changed' : 'mcp_notification';
+      return (isNotificationMethod(method) && methodInfo(method).eventType) || 'mcp_notification';
     case 'stream':
       return 'sse_connection';
     case 'change':

@@ -1,4 +1,4 @@
-import { cutToChars, printable } from '../core/printable.js';
+import { printable, truncateToChars } from '../util/strings.js';
 
 /** The most bytes that JSON spends on one UTF-16 unit, as in `\u001b`. */
 const WORST_CASE_BYTES = 6;
@@ -10,7 +10,7 @@ export function cutToBytes(text: string, maxBytes: number): string {
   for (let excess = jsonBytes(kept) - maxBytes; excess > 0; excess = jsonBytes(kept) - maxBytes) {
     kept = kept.slice(0, -Math.ceil(excess / WORST_CASE_BYTES));
   }
-  return cutToChars(text, kept.length);
+  return truncateToChars(text, kept.length);
 }
 
 function jsonBytes(text: string): number {

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject, stringOf } from '../core/json.js';
+import { asString, isObject, type JsonObject } from '../util/json.js';
 import { cutToBytes } from './cut.js';
 
 const FIELD_BYTES = 256;
@@ -16,7 +16,7 @@ export function delegationOf(act: unknown, maxDepth: number): JsonObject | undef
   for (; isObject(actor); actor = actor.act) {
     const hop: JsonObject = {};
     for (const key of ['iss', 'sub']) {
-      const value = stringOf(actor[key]);
+      const value = asString(actor[key]);
       if (value !== undefined) hop[key] = cutToBytes(value, FIELD_BYTES);
       else if (key in actor) malformedReason ??= `${key}_not_string`;
     }

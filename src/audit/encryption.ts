@@ -1,8 +1,8 @@
 import type { KeyObject } from 'node:crypto';
 import { compactDecrypt } from 'jose/jwe/compact/decrypt';
 import { CompactEncrypt } from 'jose/jwe/compact/encrypt';
-import type { JsonObject } from '../core/json.js';
-import { parseJson, stringifyJson } from '../core/wire-json.js';
+import type { JsonObject } from '../util/json.js';
+import { parseJson, stringifyJson } from '../util/wire-json.js';
 import { keyIdOf } from './chain/format.js';
 
 export type Encrypt = (data: unknown) => Promise<JsonObject>;

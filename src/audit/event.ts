@@ -1,14 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import type { AuditConfig } from '../config/schema.js';
 import type { Caller } from '../core/call.js';
-import type { EventType } from '../core/event-types.js';
-import { type JsonObject, mapValues, metaOf, stringOf } from '../core/json.js';
-import { cutToChars } from '../core/printable.js';
-import { isInputRequired, subjectOf } from '../core/protocol.js';
-import type { Operation } from '../core/recorder.js';
+import type { EventType, Operation } from '../core/recorder.js';
 import type { Secrets } from '../core/secrets.js';
-import { traceContextIn } from '../core/trace-headers.js';
 import { ANONYMOUS_USER } from '../core/user.js';
+import { isInputRequired } from '../protocol/mcp.js';
+import { readMeta } from '../protocol/meta.js';
+import { findSubject } from '../protocol/methods.js';
+import { readTraceContext } from '../protocol/trace-context.js';
+import { asString, type JsonObject, mapValues } from '../util/json.js';
+import { truncateToChars } from '../util/strings.js';
 import { timeOf } from './chain/format.js';
 import { verdictOf } from './classify.js';
 import { cutToBytes } from './cut.js';
@@ -42,10 +43,10 @@ export function buildEvent(
 ): JsonObject {
   const { caller, method, params = {}, outcome, toClient } = operation;
   const { outcome: named, reason, error } = verdictOf(operation, config);
-  const backend = outcome.route?.own ? undefined : (outcome.route?.backend ?? toClient?.backend);
-  const subject = method === undefined ? operation.subject : subjectOf(method, params);
+  const backend = outcome.route?.builtIn ? undefined : (outcome.route?.backend ?? toClient?.backend);
+  const subject = method === undefined ? operation.subject : findSubject(method, params);
   const { user, source } = caller;
-  const trace = operation.trace ?? traceContextIn(metaOf(params)) ?? source.trace;
+  const trace = operation.trace ?? readTraceContext(readMeta(params)) ?? source.trace;
   const redaction = new Redaction(config.redact, caller, secrets);
   // Before the error message, which is masked with what this finds.
   const data = payloadOf(operation, config, redaction);
@@ -67,8 +68,8 @@ export function buildEvent(
     subjects: {
       user: cut(user.name),
       user_id: config.dialect && user === ANONYMOUS_USER ? undefined : cut(user.id),
-      client_name: cut(stringOf(user.claims.client_name)),
-      client_version: cut(stringOf(user.claims.client_version)),
+      client_name: cut(asString(user.claims.client_name)),
+      client_version: cut(asString(user.claims.client_version)),
     },
     target: {
       endpoint: cut(source.endpoint) || undefined,
@@ -89,7 +90,7 @@ export function buildEvent(
         jsonrpc_error_code: error?.code,
         jsonrpc_error_message:
           error &&
-          cutToChars(redaction.backendText(error.message.slice(0, MASKED_MESSAGE_CHARS)), MESSAGE_CHARS),
+          truncateToChars(redaction.backendText(error.message.slice(0, MASKED_MESSAGE_CHARS)), MESSAGE_CHARS),
         result_type: outcome.result && isInputRequired(outcome.result) ? 'input_required' : undefined,
         session: caller.session?.digest,
         parent_audit_id: outcome.parentId ?? operation.parentId,

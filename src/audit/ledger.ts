@@ -1,9 +1,9 @@
 import type { KeyObject } from 'node:crypto';
-import { Clock } from '../core/clock.js';
-import type { JsonObject } from '../core/json.js';
 import type { LineSink } from '../core/logger.js';
-import { printable, wellFormedJson } from '../core/printable.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { Clock } from '../util/clock.js';
+import type { JsonObject } from '../util/json.js';
+import { printable, wellFormedJson } from '../util/strings.js';
+import { stringifyJson } from '../util/wire-json.js';
 import type { Chain } from './chain/chain.js';
 import type { Encrypt } from './encryption.js';
 

@@ -1,7 +1,8 @@
 import type { AuditConfig } from '../config/schema.js';
-import type { JsonObject } from '../core/json.js';
 import type { Operation } from '../core/recorder.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { methodInfo } from '../protocol/methods.js';
+import type { JsonObject } from '../util/json.js';
+import { stringifyJson } from '../util/wire-json.js';
 import { cutToBytes } from './cut.js';
 import type { Redaction } from './redaction.js';
 
@@ -14,7 +15,7 @@ export function payloadOf(
   // The events of the composite and of its calls have all the data.
   if (kind === 'workflow') return undefined;
   const { includeRequestData, includeResponseData, maxDataSize } = config;
-  const sent = method === 'tools/call' || method === 'prompts/get' ? params?.arguments : params;
+  const sent = methodInfo(method).hasArguments ? params?.arguments : params;
   if (!includeRequestData && (includeResponseData || outcome.failure)) redaction.noteSecretsIn(sent);
   const request =
     includeRequestData && sent !== undefined ? fit(redaction.request(sent), maxDataSize) : undefined;

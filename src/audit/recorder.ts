@@ -1,11 +1,16 @@
-import { type Caller, GATEWAY_ITSELF } from '../core/call.js';
-import { EVENT_TYPES, type EventType } from '../core/event-types.js';
+import { type Caller, SYSTEM_CALLER } from '../core/call.js';
 import { Failure } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
-import type { AuditStatus, Operation, Recorder } from '../core/recorder.js';
-import type { TokenBucket } from '../core/token-bucket.js';
+import {
+  type AuditStatus,
+  EVENT_TYPES,
+  type EventType,
+  type Operation,
+  type Recorder,
+} from '../core/recorder.js';
 import { UNKNOWN_USER } from '../core/user.js';
-import { waitAtMost } from '../core/wait.js';
+import { waitAtMost } from '../util/async.js';
+import type { JsonObject } from '../util/json.js';
+import type { TokenBucket } from '../util/token-bucket.js';
 import { extraOf } from './chain/format.js';
 import { typeOf } from './classify.js';
 import { buildEvent, type EventContext } from './event.js';
@@ -79,7 +84,7 @@ export class AuditRecorder implements Recorder {
     return this.append(event);
   }
 
-  intend(operation: Operation): Promise<boolean> {
+  recordIntent(operation: Operation): Promise<boolean> {
     const type = typeOf(operation);
     if (!this.types.has(type)) return GO_ON;
     this.intended.add(operation.id);
@@ -112,7 +117,7 @@ export class AuditRecorder implements Recorder {
   }
 
   private tallyOf(failure: Failure): Tally {
-    const caller = { ...GATEWAY_ITSELF, user: UNKNOWN_USER };
+    const caller = { ...SYSTEM_CALLER, user: UNKNOWN_USER };
     return new Tally((counted) => {
       if (!this.sink.isHealthy) return false;
       const operation: Operation = {

@@ -1,8 +1,8 @@
 import type { Sender } from '../core/call.js';
-import { isObject } from '../core/json.js';
-import { wellFormed } from '../core/printable.js';
-import { looksSecret, MASK, passedSecrets, type Secrets } from '../core/secrets.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { looksSecret, MASK, passthroughSecrets, type Secrets } from '../core/secrets.js';
+import { isObject } from '../util/json.js';
+import { wellFormed } from '../util/strings.js';
+import { stringifyJson } from '../util/wire-json.js';
 import { Repeats } from './repeats.js';
 import { maskShapes } from './secret-shapes.js';
 
@@ -44,7 +44,7 @@ export class Redaction {
 
   /** A backend may repeat whatever it was sent, the caller's passed headers too. */
   backendText(text: string): string {
-    this.passed ??= passedSecrets(this.sender.passed);
+    this.passed ??= passthroughSecrets(this.sender.passthrough);
     return this.clientText(this.repeats.mask(this.passed?.mask(text) ?? text));
   }
 

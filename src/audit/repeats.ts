@@ -1,5 +1,5 @@
 import { MASK, Secrets, SHORTEST_SECRET } from '../core/secrets.js';
-import { withDigits } from '../core/wire-json.js';
+import { restoreLongIntegers } from '../util/wire-json.js';
 
 /** At worst a search compares each character of a text with each one sought, and a caller can choose both. */
 const MAX_COMPARISONS = 250_000_000;
@@ -16,7 +16,7 @@ export class Repeats {
       for (const item of Object.values(value)) this.add(item);
       return;
     }
-    const text = withDigits(String(value));
+    const text = restoreLongIntegers(String(value));
     if (text.length < SHORTEST_SECRET || this.values.has(text)) return;
     this.values.add(text);
     this.chars += text.length;

@@ -1,7 +1,7 @@
 import type { AuditConfig } from '../config/schema.js';
 import type { Operation } from '../core/recorder.js';
-import { TokenBucket } from '../core/token-bucket.js';
 import { UNKNOWN_USER } from '../core/user.js';
+import { TokenBucket } from '../util/token-bucket.js';
 
 const HOUR_MS = 3_600_000;
 /** About the largest event that a refused request can cause. */

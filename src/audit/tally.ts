@@ -1,4 +1,4 @@
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 
 const FIRST_INTERVAL_MS = 5000;
 const LONGEST_INTERVAL_MS = 10 * 60_000;

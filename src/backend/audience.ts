@@ -1,11 +1,11 @@
 import type { Caller, RequestOptions, Session } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
-import type { Capabilities } from '../core/capabilities.js';
 import { Failure } from '../core/failure.js';
-import { InFlight } from '../core/in-flight.js';
-import { arrayOf, type JsonObject, objectOf } from '../core/json.js';
-import { ErrorCode } from '../core/jsonrpc.js';
-import type { Addressee, Relay } from '../core/relay.js';
+import type { Recipient, Relay } from '../core/relay.js';
+import type { Capabilities } from '../protocol/capabilities.js';
+import { ErrorCode } from '../protocol/jsonrpc.js';
+import { InFlightSet } from '../util/in-flight-set.js';
+import { asArray, asObject, type JsonObject } from '../util/json.js';
 import type { ActiveCall } from './connection.js';
 
 const MAX_REMEMBERED_ELICITATIONS = 100;
@@ -37,7 +37,7 @@ export class Abandoned extends Failure {
  * HTTP stream says so; any other message goes to the one client that it can be for, or to nobody.
  */
 export class Audience {
-  readonly calls = new InFlight<ActiveCall>();
+  readonly calls = new InFlightSet<ActiveCall>();
   readonly sessions = new Map<Session, Caller>();
   private readonly watches = new Map<Session, () => void>();
   private readonly elicitations = new Map<unknown, Session>();
@@ -108,11 +108,14 @@ export class Audience {
     // The stream on which the backend would withdraw the question closes with its call.
     const cancellation = new Cancellation();
     const causes = [options.cancellation, origin?.deadline].map(
-      (cause) => cause && cancellation.follow(cause),
+      (cause) => cause && cancellation.linkTo(cause),
     );
-    const answer = this.relay.ask(to, method, params, { ...options, cancellation });
+    const answer = this.relay.request(to, method, params, { ...options, cancellation });
     const waiting = origin ? [origin] : [...this.calls];
-    const settled = Promise.allSettled([answer, ...waiting.map(({ deadline }) => deadline.hold(answer))]);
+    const settled = Promise.allSettled([
+      answer,
+      ...waiting.map(({ deadline }) => deadline.pauseDuring(answer)),
+    ]);
     this.questions.add(settled);
     await settled;
     this.questions.delete(settled);
@@ -129,8 +132,8 @@ export class Audience {
     if (error instanceof Abandoned) this.rememberAbandoned(error, caller);
     // An error can start URL elicitations too, and their completion has to find the same client.
     if (!(error instanceof Failure) || error.code !== ErrorCode.urlElicitationRequired) return;
-    for (const params of arrayOf(objectOf(error.data).elicitations))
-      this.rememberElicitation(objectOf(params), caller);
+    for (const params of asArray(asObject(error.data).elicitations))
+      this.rememberElicitation(asObject(params), caller);
   }
 
   private rememberAbandoned(call: Abandoned, caller: Caller): void {
@@ -149,13 +152,13 @@ export class Audience {
     if (this.elicitations.size > MAX_REMEMBERED_ELICITATIONS) this.elicitations.delete(oldest);
   }
 
-  private addressee(origin: ActiveCall | undefined): Addressee | undefined {
+  private addressee(origin: ActiveCall | undefined): Recipient | undefined {
     if (origin) return this.during(origin, origin.call.id);
     const to = this.onlyClient();
     return to && !this.mayBeForAnother(to.caller) ? to : undefined;
   }
 
-  private onlyClient(): Addressee | undefined {
+  private onlyClient(): Recipient | undefined {
     const [first, ...others] = this.calls;
     if (!first) {
       const [only] = this.sessions.keys();
@@ -183,14 +186,14 @@ export class Audience {
     return [...this.abandoned];
   }
 
-  private during(active: ActiveCall, parentId: string | undefined): Addressee {
-    return { caller: visibleCaller(active), line: active.call.line, backend: this.backend, parentId };
+  private during(active: ActiveCall, parentId: string | undefined): Recipient {
+    return { caller: visibleCaller(active), channel: active.call.channel, backend: this.backend, parentId };
   }
 
   /** Reaches a session between its calls. */
-  private between(session: Session | undefined): Addressee | undefined {
+  private between(session: Session | undefined): Recipient | undefined {
     const caller = session && this.sessions.get(session);
-    return session && caller && { caller, line: session, backend: this.backend };
+    return session && caller && { caller, channel: session, backend: this.backend };
   }
 }
 

@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import type { BackendConfig } from '../config/backends.js';
 import type { Call, Caller, RoutedCall } from '../core/call.js';
 import { Deadline, type DeadlineOptions, withDeadline } from '../core/deadline.js';
-import { InFlight } from '../core/in-flight.js';
-import type { JsonObject } from '../core/json.js';
-import { eraOf } from '../core/protocol.js';
 import type { BackendAddress, BackendStatus } from '../core/status.js';
-import { waitAtMost } from '../core/wait.js';
+import { eraOf } from '../protocol/mcp.js';
+import { waitAtMost } from '../util/async.js';
+import { InFlightSet } from '../util/in-flight-set.js';
+import type { JsonObject } from '../util/json.js';
 import { Breaker } from './breaker.js';
 import type { ActiveCall } from './connection.js';
 import { Connector } from './connector.js';
@@ -31,7 +31,7 @@ export class Backend {
   private readonly pool: Pool;
   private readonly health: HealthRecord;
   private readonly supervisor: Supervisor;
-  private readonly calls = new InFlight<Promise<unknown>>();
+  private readonly calls = new InFlightSet<Promise<unknown>>();
   private readonly subscriptions = new Subscriptions();
   private breaker: Breaker;
   /** A start or a check has failed, so a backend that starts on demand is started to see whether it works. */

@@ -7,10 +7,10 @@ import {
   handleWhen,
 } from 'cockatiel';
 import type { OperationalConfig } from '../config/schema.js';
-import { formatDuration } from '../core/duration.js';
 import { Failure, isPeerError } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
 import type { BackendStatus } from '../core/status.js';
+import { formatDuration } from '../util/duration.js';
 import { isAboutCredentials, unavailable } from './failures.js';
 
 export type BreakerConfig = OperationalConfig['failureHandling']['circuitBreaker'];

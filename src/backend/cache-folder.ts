@@ -1,9 +1,9 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { messageOf } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
-import { replaceFile } from '../core/replace-file.js';
+import { errorMessage } from '../util/errors.js';
+import { replaceFile } from '../util/files.js';
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 const MAX_FILES = 1000;
@@ -47,7 +47,7 @@ export class CacheFolder {
     } catch (error) {
       if (!this.hasFailed)
         this.log.info('lists are not cached between runs', {
-          error: messageOf(error),
+          error: errorMessage(error),
           remedy: 'set XDG_CACHE_HOME to a folder that vmcp can write to',
         });
       this.hasFailed = true;

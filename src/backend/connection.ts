@@ -1,9 +1,9 @@
 import type { RequestOptions, RoutedCall } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
-import type { Capabilities } from '../core/capabilities.js';
 import type { Deadline } from '../core/deadline.js';
-import type { JsonObject } from '../core/json.js';
-import type { Era, Implementation, LogLevel } from '../core/protocol.js';
+import type { Capabilities } from '../protocol/capabilities.js';
+import type { Era, Implementation, LogLevel } from '../protocol/mcp.js';
+import type { JsonObject } from '../util/json.js';
 import type { StreamEvents, Transport } from './channels/channel.js';
 
 /** A client's call while a backend works on it. */

@@ -1,8 +1,9 @@
 import type { BackendConfig } from '../config/backends.js';
 import type { Cancellation } from '../core/cancellation.js';
 import { withDeadline } from '../core/deadline.js';
-import { Failure, messageOf } from '../core/failure.js';
-import { passedSecrets } from '../core/secrets.js';
+import { Failure } from '../core/failure.js';
+import { passthroughSecrets } from '../core/secrets.js';
+import { errorMessage } from '../util/errors.js';
 import type { Connection, Inbound, Introduction } from './connection.js';
 import type { BackendContext } from './context.js';
 import type { Holder } from './credentials/credentials.js';
@@ -53,7 +54,7 @@ export class Connector {
 
   private async attempt(introduction: Introduction, holder: Holder, inbound: Inbound): Promise<Connection> {
     const { config } = this;
-    const log = this.context.log.masking(passedSecrets(holder.sender?.passed));
+    const log = this.context.log.masking(passthroughSecrets(holder.sender?.passthrough));
     let opened: Rpc[] = [];
     const attempt: Attempt = {
       introduction,
@@ -99,7 +100,7 @@ export class Connector {
     const failure =
       error instanceof Failure && error.reason !== 'backend_error'
         ? error
-        : unavailable(name, `the handshake failed: ${messageOf(error)}`);
+        : unavailable(name, `the handshake failed: ${errorMessage(error)}`);
     const wasStopped = cancellation.reason !== undefined && cancellation.reason.reason !== 'timeout';
     if (era === undefined || transport === 'sse' || wasStopped) return failure;
     return this.eras.failed(era, error) ? new EraRefused(era, failure) : failure;

@@ -2,11 +2,11 @@ import type { AttachTarget } from '../config/backends.js';
 import type { Settings } from '../config/schema.js';
 import type { Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
-import type { Meter } from '../core/meter.js';
+import type { Meter } from '../core/observer.js';
 import type { Pipe } from '../core/pipe.js';
-import type { Implementation } from '../core/protocol.js';
 import type { Relay } from '../core/relay.js';
 import type { Secrets } from '../core/secrets.js';
+import type { Implementation } from '../protocol/mcp.js';
 import type { CacheFolder } from './cache-folder.js';
 import type { Processes } from './processes.js';
 

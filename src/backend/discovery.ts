@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { BackendConfig } from '../config/backends.js';
-import { type Caller, GATEWAY_ITSELF } from '../core/call.js';
-import { messageOf } from '../core/failure.js';
-import type { Listing, Offer } from '../core/listing.js';
-import { passedSecrets } from '../core/secrets.js';
-import { waitAtMost } from '../core/wait.js';
+import { type Caller, SYSTEM_CALLER } from '../core/call.js';
+import type { BackendListing, Listing } from '../core/listing.js';
+import { passthroughSecrets } from '../core/secrets.js';
+import { waitAtMost } from '../util/async.js';
+import { errorMessage } from '../util/errors.js';
 import type { BackendContext } from './context.js';
 import { inEitherEra } from './eras/support.js';
 import { isAboutCredentials } from './failures.js';
@@ -55,7 +55,7 @@ export class Discovery {
     return !this.saved.isEmpty;
   }
 
-  offerFor(caller: Caller): Offer | undefined {
+  offerFor(caller: Caller): BackendListing | undefined {
     const { config, pool, health } = this.parts;
     const scope = pool.discoveryScopeFor(caller);
     const own = pool.find(caller)?.listing.current ?? pool.findDiscovery(caller)?.listing.current;
@@ -82,7 +82,7 @@ export class Discovery {
       if (!link.isDiscovery)
         context.toolsListed({ backend: config.name, link: key, baselineKey: key, tools: listing.tools });
       this.saved.save(scope, listing, {
-        outdatesOthers: key === scopeKey(pool.discoveryScopeFor(GATEWAY_ITSELF)),
+        outdatesOthers: key === scopeKey(pool.discoveryScopeFor(SYSTEM_CALLER)),
       });
       this.hasListed = true;
     }
@@ -148,8 +148,11 @@ export class Discovery {
     } catch (error) {
       if (known) return;
       context.log
-        .masking(passedSecrets(caller.passed))
-        .warnOnce('backend cannot be listed for a caller', { user: caller.user.id, error: messageOf(error) });
+        .masking(passthroughSecrets(caller.passthrough))
+        .warnOnce('backend cannot be listed for a caller', {
+          user: caller.user.id,
+          error: errorMessage(error),
+        });
       const added = pool.findDiscovery(caller);
       if (!added) return;
       // The caller may come back with a better token, and must not wait for a health check then.

@@ -1,6 +1,6 @@
 import { Failure, peerError } from '../core/failure.js';
-import { isObject, objectOf } from '../core/json.js';
-import { parseOrNothing } from '../core/wire-json.js';
+import { asObject, isObject } from '../util/json.js';
+import { tryParseJson } from '../util/wire-json.js';
 
 export function unavailable(backend: string, problem: string): Failure {
   return new Failure('backend_unavailable', `Backend "${backend}" is unavailable: ${problem}`);
@@ -30,7 +30,7 @@ export class HttpRefusal extends Failure {
 
   constructor(backend: string, { status, body = '', remedy }: HttpReply) {
     const aboutCredentials = status === 401 || status === 403;
-    const { id, error } = objectOf(aboutCredentials ? undefined : parseOrNothing(body));
+    const { id, error } = asObject(aboutCredentials ? undefined : tryParseJson(body));
     const advice = aboutCredentials ? `. ${remedy ?? 'Check its credentials'}` : '';
     const { reason, message, code, data } =
       isObject(error) && typeof error.code === 'number'

@@ -1,4 +1,4 @@
-import { LIST_KINDS, listChangedMethod } from '../core/protocol.js';
+import { LIST_KINDS, listChangedMethod } from '../protocol/mcp.js';
 import type { Audience } from './audience.js';
 import type { Inbound } from './connection.js';
 import type { LinkOptions } from './link-options.js';

@@ -1,10 +1,11 @@
 import type { Caller } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
 import { type Deadline, withDeadline } from '../core/deadline.js';
-import { Failure, isPeerError, messageOf } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
+import { Failure, isPeerError } from '../core/failure.js';
 import type { Listing } from '../core/listing.js';
-import { eraOf, type LogLevel } from '../core/protocol.js';
+import { eraOf, type LogLevel } from '../protocol/mcp.js';
+import { errorMessage } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
 import { Audience } from './audience.js';
 import type { ActiveCall, Connection, SessionHandle } from './connection.js';
 import type { BackendContext } from './context.js';
@@ -95,7 +96,7 @@ export class Link implements SharedLink, Evictable {
     const onProgress = (params: JsonObject): void => {
       this.silence.end();
       deadline.extend();
-      call.line.notify('notifications/progress', params);
+      call.channel.notify('notifications/progress', params);
     };
     try {
       const result = await this.use(deadline, async (connection) => {
@@ -138,7 +139,7 @@ export class Link implements SharedLink, Evictable {
   }
 
   holdCalls(work: Promise<unknown>): void {
-    for (const { deadline } of this.audience.calls) void deadline.hold(work);
+    for (const { deadline } of this.audience.calls) void deadline.pauseDuring(work);
   }
 
   /** Connects if need be, and makes sure that the backend answers and that the listing is current. */
@@ -294,7 +295,8 @@ export class Link implements SharedLink, Evictable {
     const { connection } = this;
     if (!connection) return;
     await this.briefly((deadline) => work(connection, deadline)).catch((error) => {
-      if (!this.stopping.reason) this.context.log.warn('backend request failed', { error: messageOf(error) });
+      if (!this.stopping.reason)
+        this.context.log.warn('backend request failed', { error: errorMessage(error) });
     });
   }
 

@@ -1,10 +1,10 @@
 import type { Cancellation } from '../core/cancellation.js';
-import { digest } from '../core/digest.js';
 import { isPeerError } from '../core/failure.js';
-import { arrayOf, isObject, type JsonObject } from '../core/json.js';
-import { ErrorCode } from '../core/jsonrpc.js';
 import type { Listing, ListingContents, Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
+import { ErrorCode } from '../protocol/jsonrpc.js';
+import { sha256Hex } from '../util/digest.js';
+import { asArray, isObject, type JsonObject } from '../util/json.js';
 import type { Connection } from './connection.js';
 import { checkTool } from './tool-check.js';
 
@@ -64,7 +64,7 @@ export async function fetchListing(
       const { ttlMs, cacheScope, nextCursor } = page;
       freshUntil = Math.min(freshUntil, typeof ttlMs === 'number' && ttlMs > 0 ? Date.now() + ttlMs : 0);
       isPublic &&= cacheScope === 'public';
-      for (const item of arrayOf(page[list.member])) {
+      for (const item of asArray(page[list.member])) {
         if (hasId(item) && !items.has(item[list.id])) items.set(item[list.id], item);
         else
           log.warnOnce(`backend lists an item with a missing or repeated ${list.id}; it is left out`, {
@@ -97,7 +97,7 @@ export async function fetchListing(
 
 /** A listing without cache hints. */
 export function toListing(contents: ListingContents): Listing {
-  return { ...contents, digest: digest(JSON.stringify(contents)), freshUntil: 0, isPublic: false };
+  return { ...contents, digest: sha256Hex(JSON.stringify(contents)), freshUntil: 0, isPublic: false };
 }
 
 /** A backend whose prompts or resources cannot be listed still has its tools. */

@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { BackendConfig } from '../config/backends.js';
-import { type Caller, GATEWAY_ITSELF, type Sender } from '../core/call.js';
-import { digest } from '../core/digest.js';
+import { type Caller, type Sender, SYSTEM_CALLER } from '../core/call.js';
 import { Failure, overLimit } from '../core/failure.js';
 import type { Listing } from '../core/listing.js';
-import type { Era } from '../core/protocol.js';
-import { passedSecrets } from '../core/secrets.js';
+import { passthroughSecrets } from '../core/secrets.js';
 import { hasExpired } from '../core/user.js';
+import type { Era } from '../protocol/mcp.js';
+import { sha256Hex } from '../util/digest.js';
 import type { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
 import { otherEra } from './eras/support.js';
@@ -44,12 +44,12 @@ export class Pool {
 
   /** The gateway's own discovery link, which health checks use. It expires only if the backend starts on demand. */
   get primary(): Link | undefined {
-    return this.findDiscovery(GATEWAY_ITSELF);
+    return this.findDiscovery(SYSTEM_CALLER);
   }
 
   /** No limit refuses this link. */
   acquirePrimary(): Link {
-    return this.primary ?? this.add(this.discoveryScopeFor(GATEWAY_ITSELF), GATEWAY_ITSELF);
+    return this.primary ?? this.add(this.discoveryScopeFor(SYSTEM_CALLER), SYSTEM_CALLER);
   }
 
   /** The link for this caller's calls, if there is one yet. */
@@ -86,7 +86,7 @@ export class Pool {
     if (!era) return;
     const scope = { ...working.scope, era };
     const link =
-      this.links.get(scopeKey(scope)) ?? this.add(scope, { ...GATEWAY_ITSELF, ...working.holder.sender });
+      this.links.get(scopeKey(scope)) ?? this.add(scope, { ...SYSTEM_CALLER, ...working.holder.sender });
     await link.check().catch(() => this.discard(link));
   }
 
@@ -144,7 +144,7 @@ export class Pool {
     const { config } = this;
     if (config.transport === 'stdio' || owner.kind !== 'session') return undefined;
     const scope = `${capabilities.key}${credential} ${owner.session}`;
-    return `backend:${digest(JSON.stringify([config.name, config.url, scope]), 16)}`;
+    return `backend:${sha256Hex(JSON.stringify([config.name, config.url, scope]), 16)}`;
   }
 
   /** The key of the link whose listing callers in this scope were shown before it had its own. */
@@ -217,7 +217,7 @@ export class Pool {
         connector,
         events: { ...events, listingChanged },
       },
-      { ...context, log: context.log.masking(passedSecrets(caller.passed)) },
+      { ...context, log: context.log.masking(passthroughSecrets(caller.passthrough)) },
     );
     this.links.set(link.key, link);
     const release = config.transport === 'stdio' ? context.processes.reserve(link) : undefined;
@@ -238,6 +238,6 @@ function tooManyCapabilitySets(backend: string): Failure {
 }
 
 /** Without its session, which the link must not keep alive. */
-function senderOf({ user, source, passed }: Caller): Sender {
-  return { user, source, passed };
+function senderOf({ user, source, passthrough: passed }: Caller): Sender {
+  return { user, source, passthrough: passed };
 }

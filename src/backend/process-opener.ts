@@ -1,7 +1,7 @@
 import type { StdioBackendConfig } from '../config/backends.js';
-import { GATEWAY_ITSELF } from '../core/call.js';
-import type { Era } from '../core/protocol.js';
-import { waitAtMost } from '../core/wait.js';
+import { SYSTEM_CALLER } from '../core/call.js';
+import type { Era } from '../protocol/mcp.js';
+import { waitAtMost } from '../util/async.js';
 import { AttachedChannel } from './channels/attached.js';
 import { StdioChannel } from './channels/stdio.js';
 import type { Connection, Introduction } from './connection.js';
@@ -42,7 +42,7 @@ export class ProcessOpener implements Opener {
       );
     return this.hasFailedProbe
       ? this.negotiate(start(), 'legacy', introduction)
-      : this.negotiate(start(), preferredEra(config, GATEWAY_ITSELF), introduction, start);
+      : this.negotiate(start(), preferredEra(config, SYSTEM_CALLER), introduction, start);
   }
 
   private get hasFailedProbe(): boolean {

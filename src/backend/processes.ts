@@ -4,7 +4,7 @@ import { type BulkheadPolicy, bulkhead } from 'cockatiel';
 import spawn from 'cross-spawn';
 import type { StdioBackendConfig } from '../config/backends.js';
 import type { Limits } from '../config/schema.js';
-import { pollWhile, waitAtMost } from '../core/wait.js';
+import { pollWhile, waitAtMost } from '../util/async.js';
 import { childEnvironment } from './child-environment.js';
 import type { Evictable } from './eviction.js';
 

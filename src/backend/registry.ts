@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { BackendConfig } from '../config/backends.js';
 import { type Caller, viewKey } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
-import type { Offer } from '../core/listing.js';
+import type { BackendListing } from '../core/listing.js';
 import { sweepInterval } from '../core/replicas.js';
 import { Backend } from './backend.js';
 import type { BackendContext } from './context.js';
@@ -62,7 +62,7 @@ export class Registry {
     await Promise.all(this.all.map((backend) => backend.discovery.warm(caller, { acceptsCached: true })));
   }
 
-  offersFor(caller: Caller): Offer[] {
+  offersFor(caller: Caller): BackendListing[] {
     return this.all.flatMap((backend) => backend.discovery.offerFor(caller) ?? []);
   }
 

@@ -1,6 +1,7 @@
 import { Cancellation } from '../core/cancellation.js';
-import { type Failure, messageOf } from '../core/failure.js';
-import { type JsonObject, metaOf } from '../core/json.js';
+import type { Failure } from '../core/failure.js';
+import type { Logger } from '../core/logger.js';
+import { PendingRequests } from '../core/pending-requests.js';
 import {
   isRequest,
   isResponse,
@@ -8,11 +9,11 @@ import {
   type RequestId,
   type RpcMessage,
   type RpcNotification,
-} from '../core/jsonrpc.js';
-import type { Logger } from '../core/logger.js';
-import { PendingRequests } from '../core/pending-requests.js';
-import { MetaKey } from '../core/protocol.js';
-import { waitAtMost } from '../core/wait.js';
+} from '../protocol/jsonrpc.js';
+import { MetaKey, readMeta } from '../protocol/meta.js';
+import { waitAtMost } from '../util/async.js';
+import { errorMessage } from '../util/errors.js';
+import type { JsonObject } from '../util/json.js';
 import { Abandoned, MAX_ABANDONED } from './audience.js';
 import { type Channel, type ChannelEvents, GOODBYE_WAIT_MS, type SendOptions } from './channels/channel.js';
 import type { ActiveCall, ExchangeOptions, Inbound } from './connection.js';
@@ -68,11 +69,11 @@ export class Rpc {
     if (this.closed.reason) return;
     this.channel
       .send(message)
-      .catch((error) => this.log.debug('message not sent', { error: messageOf(error) }));
+      .catch((error) => this.log.debug('message not sent', { error: errorMessage(error) }));
   }
 
   avoidOtherReplicas(): void {
-    this.pending.avoidOtherReplicas();
+    this.pending.useRandomIdRange();
   }
 
   /** Cancels the open requests at the backend too, since a session or a container may go on without this connection. */
@@ -106,7 +107,7 @@ export class Rpc {
       this.abandoned.get(this.pending.sentId(message.id))?.ended();
       this.abandoned.delete(this.pending.sentId(message.id));
     } else if (isRequest(message)) {
-      this.onServerRequest?.(message, this.pending.optionsOf(streamOf)?.origin);
+      this.onServerRequest?.(message, this.pending.findOptions(streamOf)?.origin);
     } else {
       this.dispatchNotification(message.method, message.params ?? {}, streamOf);
     }
@@ -118,9 +119,9 @@ export class Rpc {
       this.abandoned.get(this.pending.sentId(params.progressToken))?.heard();
     } else if (method === 'notifications/cancelled') {
       this.onServerRequest?.(notification(method, params));
-      this.pending.optionsOf(params.requestId)?.onNotification?.(method, params);
+      this.pending.findOptions(params.requestId)?.onNotification?.(method, params);
     } else {
-      const request = this.pending.optionsOf(metaOf(params)[MetaKey.subscriptionId] ?? streamOf);
+      const request = this.pending.findOptions(readMeta(params)[MetaKey.subscriptionId] ?? streamOf);
       if (request?.onNotification) request.onNotification(method, params);
       else this.inbound.notification(method, params, request?.origin);
     }

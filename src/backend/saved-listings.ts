@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { BackendConfig } from '../config/backends.js';
-import { canonicalJson } from '../core/canonical-json.js';
-import { digest } from '../core/digest.js';
-import { isObject, type JsonObject } from '../core/json.js';
 import type { Listing } from '../core/listing.js';
-import { parseOrNothing, stringifyJson } from '../core/wire-json.js';
+import { canonicalJson } from '../util/canonical-json.js';
+import { sha256Hex } from '../util/digest.js';
+import { isObject, type JsonObject } from '../util/json.js';
+import { stringifyJson, tryParseJson } from '../util/wire-json.js';
 import type { BackendContext } from './context.js';
 import { toListing } from './listing.js';
 import type { Scope } from './scope.js';
@@ -56,8 +56,8 @@ export class SavedListings {
   ) {
     // Without authentication the one user's calls can change these lists, so other users must not be shown them later.
     const hasUsers = context.settings().incomingAuth.type === 'oidc';
-    this.fileName = `${digest(canonicalJson({ ...config, start: undefined, hasUsers }))}.json`;
-    const { data } = savedFile.safeParse(parseOrNothing(context.cacheFolder.read(this.fileName) ?? ''));
+    this.fileName = `${sha256Hex(canonicalJson({ ...config, start: undefined, hasUsers }))}.json`;
+    const { data } = savedFile.safeParse(tryParseJson(context.cacheFolder.read(this.fileName) ?? ''));
     this.saved = (data?.listings ?? [])
       .slice(0, MAX_LISTINGS)
       .map(({ era, clientCapabilities, instructions, ...lists }) => ({

@@ -1,7 +1,7 @@
 import type { BackendConfig } from '../config/backends.js';
 import type { Caller } from '../core/call.js';
-import { Capabilities } from '../core/capabilities.js';
-import { type Era, eraOf } from '../core/protocol.js';
+import { Capabilities } from '../protocol/capabilities.js';
+import { type Era, eraOf } from '../protocol/mcp.js';
 import { credentialKey } from './credentials/credentials.js';
 
 /** Whose state a backend may keep on a connection. */

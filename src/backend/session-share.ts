@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Cancellation } from '../core/cancellation.js';
-import { type Deferred, deferred } from '../core/deferred.js';
 import { Failure } from '../core/failure.js';
-import { isObject, objectOf, stringOf } from '../core/json.js';
 import type { SharedSession } from '../core/replicas.js';
+import { type Deferred, deferred } from '../util/async.js';
+import { asObject, asString, isObject } from '../util/json.js';
 import type { Connection, SessionHandle } from './connection.js';
 
 /** What a share does with its link. */
@@ -135,13 +135,13 @@ export class SessionShare {
 
   private usable(stored: unknown): SessionHandle | undefined {
     if (!isObject(stored) || stored.id === this.lostId) return undefined;
-    const { revision, capabilities, instructions } = objectOf(stored.server);
+    const { revision, capabilities, instructions } = asObject(stored.server);
     return {
       id: String(stored.id),
       server: {
         revision: String(revision),
-        capabilities: objectOf(capabilities),
-        instructions: stringOf(instructions),
+        capabilities: asObject(capabilities),
+        instructions: asString(instructions),
       },
     };
   }

@@ -1,7 +1,7 @@
 import type { BackendConfig } from '../config/backends.js';
 import type { Settings } from '../config/schema.js';
-import { Backoff } from '../core/backoff.js';
 import { type Failure, toFailure } from '../core/failure.js';
+import { Backoff } from '../util/backoff.js';
 import { tellsCallersApart } from './credentials/credentials.js';
 import { HttpRefusal, isAboutCredentials } from './failures.js';
 import type { HealthRecord } from './health.js';

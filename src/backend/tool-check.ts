@@ -1,7 +1,7 @@
-import { isObject, objectOf } from '../core/json.js';
 import type { Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
-import { mirroredParams } from '../core/mirrored-headers.js';
+import { mirroredParams } from '../protocol/mirrored-headers.js';
+import { asObject, isObject } from '../util/json.js';
 
 const JSON_TYPES: readonly unknown[] = ['object', 'array', 'string', 'number', 'integer', 'boolean', 'null'];
 const REMEDY = 'withhold it with aggregation.tools[].exclude, or replace its inputSchema under overrides';
@@ -22,7 +22,7 @@ export function checkTool(tool: Named, log: Logger): Named {
       fields,
     );
   }
-  const schema = objectOf(tool.inputSchema);
+  const schema = asObject(tool.inputSchema);
   if (schema.type !== undefined) return tool;
   log.warnOnce('tool has no inputSchema.type; "object" is added', { tool: tool.name });
   return { ...tool, inputSchema: { type: 'object', ...schema } };
@@ -33,7 +33,7 @@ function findUnknownType(schema: unknown): string | undefined {
   const unknown = [schema.type ?? []].flat().find((type) => !JSON_TYPES.includes(type));
   if (unknown !== undefined) return JSON.stringify(unknown);
   const children = [
-    ...[schema.properties, schema.$defs, schema.definitions].flatMap((map) => Object.values(objectOf(map))),
+    ...[schema.properties, schema.$defs, schema.definitions].flatMap((map) => Object.values(asObject(map))),
     ...[schema.items, schema.anyOf, schema.oneOf, schema.allOf].flat(),
   ];
   return children.map(findUnknownType).find((type) => type !== undefined);

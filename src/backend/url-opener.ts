@@ -1,6 +1,6 @@
 import type { HttpBackendConfig } from '../config/backends.js';
 import { Failure } from '../core/failure.js';
-import { ErrorCode } from '../core/jsonrpc.js';
+import { ErrorCode } from '../protocol/jsonrpc.js';
 import { HttpClient } from './channels/http-client.js';
 import { SseChannel } from './channels/sse.js';
 import { StreamableHttpChannel } from './channels/streamable-http.js';

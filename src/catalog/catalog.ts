@@ -1,8 +1,8 @@
 import { toolsUsedBy } from '../config/composite.js';
 import type { AggregationConfig } from '../config/schema.js';
 import type { Route } from '../core/call.js';
-import type { JsonObject } from '../core/json.js';
-import type { Offer } from '../core/listing.js';
+import type { BackendListing } from '../core/listing.js';
+import type { JsonObject } from '../util/json.js';
 import { type ItemClaim, promptClaims, toolClaims } from './claims.js';
 import { type Entries, type Entry, type Lists, listsOf } from './lists.js';
 import { assignNames, type Naming, ownNames } from './names.js';
@@ -34,7 +34,7 @@ export interface Catalog extends Lists {
 
 /** `offers` are in config order. */
 export function buildCatalog(
-  offers: readonly Offer[],
+  offers: readonly BackendListing[],
   config: AggregationConfig,
   own: OwnTools = {},
 ): Catalog {
@@ -105,7 +105,7 @@ function index(
     const { listed, tool } = present(claim, name);
     const route = {
       backend: claim.backend,
-      own: claim.own,
+      builtIn: claim.own,
       target: claim.target,
       name: lostTo ? name : wanted,
       tool,

@@ -1,7 +1,7 @@
 import type { AggregationConfig, ToolRules } from '../config/schema.js';
 import type { Route } from '../core/call.js';
-import { type JsonObject, objectOf, omit } from '../core/json.js';
-import type { Named, Offer } from '../core/listing.js';
+import type { BackendListing, Named } from '../core/listing.js';
+import { asObject, type JsonObject, omit } from '../util/json.js';
 import { type Claim, DEFAULT_PREFIX_FORMAT } from './names.js';
 
 export interface ItemClaim extends Claim {
@@ -9,12 +9,12 @@ export interface ItemClaim extends Claim {
   /** The definition after overrides, still under the backend's name. */
   readonly definition: JsonObject;
   readonly available: boolean;
-  readonly own?: Route['own'];
+  readonly own?: Route['builtIn'];
 }
 
 /** The backends' tools in config order. Only those that the configuration exposes are `shown`, and claim a name. */
 export function toolClaims(
-  offers: readonly Offer[],
+  offers: readonly BackendListing[],
   config: AggregationConfig,
 ): Record<'all' | 'shown', ItemClaim[]> {
   const { conflictResolution: strategy, conflictResolutionConfig: options } = config;
@@ -38,7 +38,7 @@ export function toolClaims(
 }
 
 /** Prompts are always prefixed, except those of backends that a priority order lists. */
-export function promptClaims(offers: readonly Offer[], config: AggregationConfig): ItemClaim[] {
+export function promptClaims(offers: readonly BackendListing[], config: AggregationConfig): ItemClaim[] {
   const { conflictResolution: strategy, conflictResolutionConfig: options } = config;
   const order = strategy === 'priority' ? options.priorityOrder : [];
   const format = options.prefixFormat || (strategy === 'prefix' ? '' : DEFAULT_PREFIX_FORMAT);
@@ -69,17 +69,17 @@ function overridden(tool: JsonObject, override: ToolRules['overrides'][string]):
     ...tool,
     ...(description !== undefined && { description }),
     ...(inputSchema && { inputSchema }),
-    ...(annotations && { annotations: { ...objectOf(tool.annotations), ...annotations } }),
+    ...(annotations && { annotations: { ...asObject(tool.annotations), ...annotations } }),
   };
 }
 
 // The gateway does not route tasks, so it lists no tool that needs one and offers none as an option.
 function needsTasks(tool: JsonObject): boolean {
-  return objectOf(tool.execution).taskSupport === 'required';
+  return asObject(tool.execution).taskSupport === 'required';
 }
 
 function withoutTasks(tool: JsonObject): JsonObject {
-  return objectOf(tool.execution).taskSupport === 'optional' ? omit(tool, ['execution']) : tool;
+  return asObject(tool.execution).taskSupport === 'optional' ? omit(tool, ['execution']) : tool;
 }
 
 /** Of unprefixed claims on one name, the earliest in `order` stays. If `order` has none, all get a prefix. */

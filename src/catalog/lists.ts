@@ -1,7 +1,8 @@
 import type { Route } from '../core/call.js';
-import { digest } from '../core/digest.js';
-import type { JsonObject } from '../core/json.js';
-import type { ListKind, Subject } from '../core/protocol.js';
+import type { ListKind } from '../protocol/mcp.js';
+import type { Subject } from '../protocol/methods.js';
+import { sha256Hex } from '../util/digest.js';
+import type { JsonObject } from '../util/json.js';
 
 /** An item as clients see it, with where it lives. */
 export interface Entry {
@@ -51,9 +52,9 @@ export function listsOf(entries: Entries, shows?: (type: Subject['type'], route:
     resourceTemplates,
     instructions: instructions.join('\n\n') || undefined,
     fingerprints: {
-      tools: digest(JSON.stringify(tools)),
-      prompts: digest(JSON.stringify(prompts)),
-      resources: digest(JSON.stringify([resources, resourceTemplates])),
+      tools: sha256Hex(JSON.stringify(tools)),
+      prompts: sha256Hex(JSON.stringify(prompts)),
+      resources: sha256Hex(JSON.stringify([resources, resourceTemplates])),
     },
   };
 }

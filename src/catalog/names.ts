@@ -1,5 +1,5 @@
 import type { AggregationConfig } from '../config/schema.js';
-import { digest } from '../core/digest.js';
+import { sha256Hex } from '../util/digest.js';
 
 const HASH_LENGTH = 8;
 export const DEFAULT_PREFIX_FORMAT = '{workload}_';
@@ -37,7 +37,7 @@ export function assignNames<C extends Claim>(claims: readonly C[], maxLength: nu
       const stem = stemOf(listed, maxLength);
       let seed = JSON.stringify([backend, target]);
       do {
-        listed = `${stem}_${digest(seed, HASH_LENGTH)}`;
+        listed = `${stem}_${sha256Hex(seed, HASH_LENGTH)}`;
         seed += '+';
       } while (taken.has(listed));
     }

@@ -1,8 +1,8 @@
 import { type CompositeConfig, type OutputProperty, toolsUsedBy } from '../config/composite.js';
 import type { Config } from '../config/schema.js';
 import { NO_BACKEND } from '../core/call.js';
-import { type JsonObject, mapValues, objectOf } from '../core/json.js';
 import type { Named } from '../core/listing.js';
+import { asObject, type JsonObject, mapValues } from '../util/json.js';
 import type { ItemClaim } from './claims.js';
 
 // The tools that the gateway serves itself. They claim their names first, so no backend can take one over.
@@ -81,7 +81,7 @@ export function ownClaims(
 
 function definitionOf(composite: CompositeConfig, used: readonly (ItemClaim | undefined)[]): Named {
   const { name, description, parameters, output } = composite;
-  const hints = used.map((claim) => objectOf(claim?.definition.annotations));
+  const hints = used.map((claim) => asObject(claim?.definition.annotations));
   return {
     name,
     description,

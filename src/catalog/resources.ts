@@ -1,6 +1,7 @@
 import type { Route } from '../core/call.js';
-import { isObject, type JsonObject, metaOf, objectOf, stringOf, withMeta } from '../core/json.js';
-import type { Offer } from '../core/listing.js';
+import type { BackendListing } from '../core/listing.js';
+import { readMeta, withMeta } from '../protocol/meta.js';
+import { asObject, asString, isObject, type JsonObject } from '../util/json.js';
 import { UriPattern } from './uri-template.js';
 
 const NAMESPACED = /^(?:vmcp:\/\/|(ui:\/\/)vmcp\/)([^/]+)\/(.*)$/s;
@@ -22,7 +23,7 @@ export class ResourceIndex {
   /** The backend for a URI that nobody lists, when only one has resources at all. */
   readonly soleProvider: string | undefined;
 
-  constructor(offers: readonly Offer[]) {
+  constructor(offers: readonly BackendListing[]) {
     const ownersByShape = new Map<string, string>();
     for (const { backend, listing } of offers) {
       this.backendsBySegment.set(encodeURIComponent(backend), backend);
@@ -60,7 +61,7 @@ export class ResourceIndex {
   /** The tool, pointing at its MCP App by the address under which the client can read it. */
   exposeApp(backend: string, tool: JsonObject): JsonObject {
     if (appUrisOf(tool).every((uri) => this.expose(backend, uri) === uri)) return tool;
-    const { ui, [OLD_APP_KEY]: oldUri } = metaOf(tool);
+    const { ui, [OLD_APP_KEY]: oldUri } = readMeta(tool);
     return withMeta(tool, {
       ...(isObject(ui) &&
         typeof ui.resourceUri === 'string' && {
@@ -72,6 +73,6 @@ export class ResourceIndex {
 }
 
 function appUrisOf(tool: JsonObject): string[] {
-  const meta = metaOf(tool);
-  return [objectOf(meta.ui).resourceUri, meta[OLD_APP_KEY]].flatMap((uri) => stringOf(uri) ?? []);
+  const meta = readMeta(tool);
+  return [asObject(meta.ui).resourceUri, meta[OLD_APP_KEY]].flatMap((uri) => asString(uri) ?? []);
 }

@@ -1,7 +1,7 @@
 import { relative } from 'node:path';
 import type { Config } from '../config/schema.js';
 import type { LogFields, Logger } from '../core/logger.js';
-import { isLoopback } from '../core/loopback.js';
+import { isLoopback } from '../net/addresses.js';
 
 /** Says where the gateway can be reached. Without a port, that is stdio. */
 export function announce(

@@ -1,7 +1,7 @@
 import type { ContentBlock } from '@modelcontextprotocol/client';
-import { isObject, type JsonObject } from '../core/json.js';
-import { NO_TIMEOUT } from '../core/wait.js';
-import { parseOrNothing } from '../core/wire-json.js';
+import { NO_TIMEOUT } from '../util/async.js';
+import { isObject, type JsonObject } from '../util/json.js';
+import { tryParseJson } from '../util/wire-json.js';
 import { type ClientOptions, listTools, printJson, printText, withClient } from './client.js';
 
 export async function call(name: string, text: string, { url, json }: ClientOptions): Promise<void> {
@@ -20,7 +20,7 @@ export async function call(name: string, text: string, { url, json }: ClientOpti
 }
 
 function parseArguments(text: string): JsonObject {
-  const value = parseOrNothing(text);
+  const value = tryParseJson(text);
   if (isObject(value)) return value;
   throw new Error(
     `The arguments must be one JSON object, quoted for your shell, such as '{"message":"hello"}'`,

@@ -1,5 +1,7 @@
-import { messageOf } from '../core/failure.js';
+import { errorMessage } from '../util/errors.js';
 
 export function cannotListen(host: string, port: number, error: unknown): never {
-  throw new Error(`Cannot listen on ${host}:${port} (${messageOf(error)}). Choose another --port or --host`);
+  throw new Error(
+    `Cannot listen on ${host}:${port} (${errorMessage(error)}). Choose another --port or --host`,
+  );
 }

@@ -1,12 +1,12 @@
 import { Client, StreamableHTTPClientTransport } from '@modelcontextprotocol/client';
 import { z } from 'zod';
-import { messageOf } from '../core/failure.js';
-import { objectOf } from '../core/json.js';
-import { printable } from '../core/printable.js';
-import { NO_TIMEOUT } from '../core/wait.js';
-import { indentedJson } from '../core/wire-json.js';
+import { NO_TIMEOUT } from '../util/async.js';
+import { errorMessage } from '../util/errors.js';
+import { asObject } from '../util/json.js';
+import { packageVersion } from '../util/package-version.js';
+import { printable } from '../util/strings.js';
+import { indentedJson } from '../util/wire-json.js';
 import { exactFetch } from './exact-fetch.js';
-import { packageVersion } from './package-version.js';
 
 /** Unlike the SDK's own schema, this one keeps the fields that it does not know. */
 const TOOL_PAGE = z.object({
@@ -76,12 +76,12 @@ export function printText(text: string): void {
 }
 
 async function whyRefused(response: Response): Promise<string> {
-  const { error, error_description: description } = objectOf(await response.json().catch(() => undefined));
-  const why = description ?? objectOf(error).message ?? 'Refused';
+  const { error, error_description: description } = asObject(await response.json().catch(() => undefined));
+  const why = description ?? asObject(error).message ?? 'Refused';
   const remedy = response.headers.has('www-authenticate') ? '. Put a valid access token in VMCP_TOKEN' : '';
   return `${why} (HTTP ${response.status})${remedy}`;
 }
 
 function rootCause(error: unknown): string {
-  return error instanceof Error && error.cause ? rootCause(error.cause) : messageOf(error).slice(0, 200);
+  return error instanceof Error && error.cause ? rootCause(error.cause) : errorMessage(error).slice(0, 200);
 }

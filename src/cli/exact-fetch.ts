@@ -1,4 +1,4 @@
-import { parseJson, stringifyJson } from '../core/wire-json.js';
+import { parseJson, stringifyJson } from '../util/wire-json.js';
 
 /**
  * The SDK reads and writes with plain JSON, which rounds 64-bit integers. Behind this `fetch` it

@@ -5,8 +5,8 @@ import { resolvePath } from '../config/backends.js';
 import { anchoredAt } from '../config/client-entry.js';
 import { CLIENT_TIMEOUT } from '../config/client-settings.js';
 import { readConfigSource } from '../config/load.js';
-import { arrayOf, isObject, type JsonObject, mapValues } from '../core/json.js';
-import { withHome } from '../core/saved-files.js';
+import { expandHome } from '../util/files.js';
+import { asArray, isObject, type JsonObject, mapValues } from '../util/json.js';
 
 export interface InitOptions {
   readonly from?: string;
@@ -58,11 +58,11 @@ operational:
 };
 
 export function init({ from, output }: InitOptions): void {
-  const file = output === '-' || output === undefined ? undefined : withHome(output);
+  const file = output === '-' || output === undefined ? undefined : expandHome(output);
   const converted =
     from === undefined
       ? {}
-      : convert(withHome(from), file === undefined ? undefined : dirname(resolve(file)));
+      : convert(expandHome(from), file === undefined ? undefined : dirname(resolve(file)));
   const sections = { backends: STARTER_BACKENDS, ...STARTER_SECTIONS };
   const own = Object.entries(converted).map(([key, value]) => [
     key,
@@ -102,7 +102,7 @@ function convert(file: string, targetFolder = process.cwd()): JsonObject {
   return mapValues(content, (value, key) => {
     if (key === 'pinFile' && value) return resolvePath(folder, String(value));
     if (key !== 'backends') return anchored(value);
-    return arrayOf(value).map((backend) =>
+    return asArray(value).map((backend) =>
       isObject(backend) && backend.command ? anchoredAt(folder, backend) : anchored(backend),
     );
   });

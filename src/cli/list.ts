@@ -1,4 +1,4 @@
-import { printable } from '../core/printable.js';
+import { printable } from '../util/strings.js';
 import { type ClientOptions, listTools, printJson, withClient } from './client.js';
 
 const SUMMARY_LENGTH = 80;

@@ -1,8 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { deferred } from '../core/deferred.js';
-import { messageOf } from '../core/failure.js';
-import { waitAtMost } from '../core/wait.js';
+import { deferred, waitAtMost } from '../util/async.js';
+import { errorMessage } from '../util/errors.js';
 
 const LOGIN_WAIT_MINUTES = 10;
 const PATH = '/callback';
@@ -28,7 +27,9 @@ export async function openCallback(port: number, state: string): Promise<Callbac
     });
   });
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error) => {
-    throw new Error(`Cannot wait for the browser (${messageOf(error)}). Choose another oauth.callbackPort`);
+    throw new Error(
+      `Cannot wait for the browser (${errorMessage(error)}). Choose another oauth.callbackPort`,
+    );
   });
   const address = server.address();
   return {

@@ -1,7 +1,7 @@
 import type { OAuthDiscoveryState } from '@modelcontextprotocol/client';
 import { readLogin } from '../backend/credentials/saved-login.js';
 import type { LoginAuth } from '../config/backends.js';
-import { isSentInClear } from '../core/loopback.js';
+import { isCleartextUrl } from '../net/addresses.js';
 
 // What MCP asks a client to check of an authorization server, and the SDK does not.
 
@@ -27,7 +27,9 @@ export function checkHttps({
     metadata?.token_endpoint,
     metadata?.registration_endpoint,
   ];
-  const exposed = [authorizationServerUrl, ...endpoints].find((address) => address && isSentInClear(address));
+  const exposed = [authorizationServerUrl, ...endpoints].find(
+    (address) => address && isCleartextUrl(address),
+  );
   if (exposed)
     throw new Error(
       `its authorization server uses ${new URL(exposed).origin}, which is neither HTTPS nor loopback`,

@@ -10,6 +10,7 @@ import {
   type StoredOAuthClientInformation,
   validateAuthorizationResponseIssuer,
 } from '@modelcontextprotocol/client';
+import { type ConfigSelection, createSetupLoader } from '../app/setup.js';
 import { bearerChallengeIn } from '../backend/credentials/challenge.js';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
 import {
@@ -22,14 +23,13 @@ import {
 import { isBearer } from '../backend/credentials/token-source.js';
 import type { HttpBackendConfig, LoginAuth } from '../config/backends.js';
 import { suggest } from '../config/fields.js';
-import { messageOf } from '../core/failure.js';
-import { basicCredentials } from '../core/oauth-request.js';
-import { describeNetworkError, type Fetch, smallFetch } from '../core/outbound.js';
-import { printable } from '../core/printable.js';
 import { Secrets } from '../core/secrets.js';
+import { basicCredentials } from '../net/client-authentication.js';
+import { boundedFetch, describeNetworkError, type Fetch } from '../net/outbound.js';
+import { errorMessage } from '../util/errors.js';
+import { printable } from '../util/strings.js';
 import { type Callback, openCallback } from './login-callback.js';
 import { checkHttps, checkPkce, checkSameIssuer } from './login-checks.js';
-import { type ConfigChoice, setupLoader } from './setup.js';
 
 const OPENERS: Readonly<Record<string, readonly string[]>> = {
   darwin: ['open'],
@@ -42,8 +42,8 @@ export interface LoginOptions {
   readonly scope?: readonly string[];
 }
 
-export async function login(name: string, file: ConfigChoice, options: LoginOptions): Promise<void> {
-  const load = await setupLoader(file, { withPins: false });
+export async function login(name: string, file: ConfigSelection, options: LoginOptions): Promise<void> {
+  const load = await createSetupLoader(file, { withPins: false });
   const { config, secrets: values } = load();
   const backend = config.backends.find((entry) => entry.name === name);
   const names = config.backends.map((entry) => entry.name);
@@ -68,7 +68,7 @@ export async function login(name: string, file: ConfigChoice, options: LoginOpti
     if (!saved.refreshToken)
       console.error('The server gave no refresh token, so this login ends when its access token does');
   } catch (error) {
-    throw new Error(`The login to "${name}" failed: ${secrets.mask(messageOf(error))}`);
+    throw new Error(`The login to "${name}" failed: ${secrets.mask(errorMessage(error))}`);
   } finally {
     callback.close();
   }
@@ -126,7 +126,7 @@ async function authorize(
     },
   };
 
-  const fetchFn = smallFetch(backend);
+  const fetchFn = boundedFetch(backend);
   const { resourceMetadataUrl, scope: challenged } = await challengeOf(backend, fetchFn);
   const earlier = added && readLogin(tokenFile, backend.url)?.scope;
   await auth(provider, {

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { messageOf } from '../core/failure.js';
-import { printable } from '../core/printable.js';
+import { errorMessage } from '../util/errors.js';
+import { printable } from '../util/strings.js';
 import { createProgram } from './program.js';
 
 const program = createProgram();
@@ -9,6 +9,6 @@ try {
   else await program.parseAsync();
 } catch (error) {
   // Not by the console, which a command that logs has taken over.
-  process.stderr.write(`${messageOf(error).split('\n').map(printable).join('\n')}\n`);
+  process.stderr.write(`${errorMessage(error).split('\n').map(printable).join('\n')}\n`);
   process.exitCode = 1;
 }

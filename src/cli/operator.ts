@@ -2,23 +2,22 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { hostname } from 'node:os';
+import { type LogOptions, openLogs } from '../app/logs.js';
+import { inspectConfig } from '../app/setup.js';
 import { configFile } from '../config/schema.js';
-import { deferred } from '../core/deferred.js';
-import { arrayOf, objectOf, stringOf } from '../core/json.js';
 import { Secrets } from '../core/secrets.js';
-import { waitAtMost } from '../core/wait.js';
 import { Api } from '../kubernetes/cluster/api.js';
 import { Leader } from '../kubernetes/operator/leader.js';
 import { Operator } from '../kubernetes/operator/operator.js';
+import { deferred, waitAtMost } from '../util/async.js';
+import { asArray, asObject, asString } from '../util/json.js';
 import { cannotListen } from './cannot-listen.js';
-import { inspectConfig } from './inspect.js';
-import { type OutputOptions, openOutputs } from './outputs.js';
 import { logProcessEvents } from './process-events.js';
 import { exitBySignal, watchStopSignals } from './stop-signals.js';
 
 const STOP_WAIT_MS = 5000;
 
-export interface OperatorOptions extends OutputOptions {
+export interface OperatorOptions extends LogOptions {
   readonly image?: string;
   readonly namespaces?: string;
   readonly clusterDomain: string;
@@ -32,7 +31,7 @@ export interface OperatorOptions extends OutputOptions {
 export async function operator(options: OperatorOptions): Promise<never> {
   const api = new Api();
   const image = options.image || (await ownImage(api));
-  const outputs = openOutputs({ ...configFile.parse({}), backends: [] }, new Secrets(), options);
+  const outputs = openLogs({ ...configFile.parse({}), backends: [] }, new Secrets(), options);
   const { log } = outputs;
   log.setLevel(options.debug ? 'debug' : 'info');
   const namespaces = (options.namespaces ?? '')
@@ -83,9 +82,9 @@ export async function operator(options: OperatorOptions): Promise<never> {
 async function ownImage(api: Api): Promise<string> {
   const { POD_NAME: name } = process.env;
   const pod = name ? await api.get('Pod', api.ownNamespace, name) : undefined;
-  const image = stringOf(
-    arrayOf(objectOf(pod?.spec).containers)
-      .map(objectOf)
+  const image = asString(
+    asArray(asObject(pod?.spec).containers)
+      .map(asObject)
       .find((container) => container.name === 'operator')?.image,
   );
   if (!image) throw new Error('Name the image for gateways with --image or VMCP_IMAGE');
@@ -98,5 +97,5 @@ async function serveProbes({ host, port }: OperatorOptions, isReady: () => boole
     response.writeHead(status, { 'content-length': 0 }).end();
   });
   await once(server.listen(port, host), 'listening').catch((error) => cannotListen(host, port, error));
-  return Number(objectOf(server.address()).port);
+  return Number(asObject(server.address()).port);
 }

@@ -2,23 +2,23 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { LATEST_PROTOCOL_VERSION } from '@modelcontextprotocol/sdk/types.js';
 import { Pins } from '../access/pins.js';
+import { isThisGateway } from '../app/self-reference.js';
+import { type ConfigSelection, createSetupLoader } from '../app/setup.js';
 import { tellsCallersApart } from '../backend/credentials/credentials.js';
 import { isAboutCredentials } from '../backend/failures.js';
 import type { BackendConfig } from '../config/backends.js';
 import type { Config } from '../config/schema.js';
-import { GATEWAY_ITSELF } from '../core/call.js';
-import { Capabilities } from '../core/capabilities.js';
-import { messageOf } from '../core/failure.js';
+import { SYSTEM_CALLER } from '../core/call.js';
 import { definitionDigest, type Named } from '../core/listing.js';
-import { printable } from '../core/printable.js';
-import { MODERN_REVISION } from '../core/protocol.js';
 import { NO_RECORDER } from '../core/recorder.js';
 import { Secrets } from '../core/secrets.js';
 import { Gateway } from '../gateway/gateway.js';
+import { Capabilities } from '../protocol/capabilities.js';
+import { MODERN_REVISION } from '../protocol/mcp.js';
 import { createLogger } from '../telemetry/logger.js';
-import { packageVersion } from './package-version.js';
-import { isThisGateway } from './self-reference.js';
-import { type ConfigChoice, setupLoader } from './setup.js';
+import { errorMessage } from '../util/errors.js';
+import { packageVersion } from '../util/package-version.js';
+import { printable } from '../util/strings.js';
 
 const DEFAULT_FILE = 'vmcp.pins.json';
 /** Some servers offer other tools to clients that can do more, or to clients of the other era. */
@@ -29,9 +29,9 @@ const CLIENT_KINDS = [MODERN_REVISION, LATEST_PROTOCOL_VERSION].flatMap((revisio
 /** A backend's tools, or why it has none to show. */
 type Found = ReadonlyMap<string, readonly Named[] | string>;
 
-export async function pin(choice: ConfigChoice): Promise<void> {
+export async function pin(choice: ConfigSelection): Promise<void> {
   const configFile = choice.file;
-  const load = await setupLoader(choice, { withPins: false });
+  const load = await createSetupLoader(choice, { withPins: false });
   const { config, secrets } = load();
   const file = config.pinFile ?? join(dirname(configFile), DEFAULT_FILE);
   const earlier = readEarlier(file);
@@ -61,7 +61,7 @@ function readEarlier(file: string): Pins {
   try {
     return existsSync(file) ? Pins.read(file) : new Pins(new Map());
   } catch (error) {
-    throw new Error(`${file} ${messageOf(error)}`);
+    throw new Error(`${file} ${errorMessage(error)}`);
   }
 }
 
@@ -90,12 +90,12 @@ async function listTools(
 
   // A backend under token exchange may list only for a user.
   const token = process.env.VMCP_TOKEN?.trim();
-  const user = token ? { ...GATEWAY_ITSELF.user, key: 'VMCP_TOKEN', token } : GATEWAY_ITSELF.user;
+  const user = token ? { ...SYSTEM_CALLER.user, key: 'VMCP_TOKEN', token } : SYSTEM_CALLER.user;
   const listAll = async (backend: BackendConfig): Promise<[string, Named[] | string]> => {
     const tools = new Map<string, Named>();
     try {
       for (const kind of CLIENT_KINDS) {
-        const listing = await gateway.liveListing(backend.name, { ...GATEWAY_ITSELF, user, ...kind });
+        const listing = await gateway.liveListing(backend.name, { ...SYSTEM_CALLER, user, ...kind });
         for (const tool of listing.tools) tools.set(definitionDigest(tool), tool);
       }
       return [backend.name, [...tools.values()]];
@@ -103,7 +103,7 @@ async function listTools(
       const needsUser = !token && isAboutCredentials(error) && tellsCallersApart(backend, config);
       const why = needsUser
         ? "It lists only for a user. Put a user's access token in VMCP_TOKEN"
-        : messageOf(error);
+        : errorMessage(error);
       return [backend.name, secrets.mask(why)];
     }
   };

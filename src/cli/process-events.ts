@@ -1,10 +1,10 @@
 import { format } from 'node:util';
-import { messageOf } from '../core/failure.js';
-import type { Outputs } from './outputs.js';
+import type { Logs } from '../app/logs.js';
+import { errorMessage } from '../util/errors.js';
 
 /** Nothing but log lines may reach the output. */
-export function logProcessEvents({ log, flush }: Outputs): void {
-  const describe = (error: unknown): string => (error instanceof Error && error.stack) || messageOf(error);
+export function logProcessEvents({ log, flush }: Logs): void {
+  const describe = (error: unknown): string => (error instanceof Error && error.stack) || errorMessage(error);
   for (const method of ['debug', 'log', 'info', 'warn', 'error'] as const)
     console[method] = (...parts: unknown[]) =>
       log.warnOnce('a library printed this', { text: format(...parts) });

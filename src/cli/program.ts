@@ -1,12 +1,12 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { DURATION_HINT, parseDuration } from '../core/duration.js';
-import { printable } from '../core/printable.js';
-import { withHome } from '../core/saved-files.js';
+import type { ConfigSelection } from '../app/setup.js';
+import { DURATION_HINT, parseDuration } from '../util/duration.js';
+import { expandHome } from '../util/files.js';
+import { packageVersion } from '../util/package-version.js';
+import { printable } from '../util/strings.js';
 import { addAuditCommands } from './audit/commands.js';
 import { addExamples } from './examples.js';
-import { packageVersion } from './package-version.js';
 import { repeatable } from './repeatable.js';
-import type { ConfigChoice } from './setup.js';
 
 // Each command is imported when it runs, so that none pays for the dependencies of another.
 
@@ -63,9 +63,9 @@ export function createProgram(): Command {
   return program;
 }
 
-function configFile(program: Command): ConfigChoice {
+function configFile(program: Command): ConfigSelection {
   const { config: file, name } = program.opts<{ config?: string; name?: string }>();
-  if (file !== undefined) return { file: withHome(file), name };
+  if (file !== undefined) return { file: expandHome(file), name };
   return program.error('error: name a config file with -c FILE. "vmcp init -o vmcp.yaml" writes one');
 }
 

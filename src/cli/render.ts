@@ -1,12 +1,12 @@
 import { stringify } from 'yaml';
+import { inspectConfig } from '../app/setup.js';
 import { ConfigError } from '../config/problems.js';
-import { printable } from '../core/printable.js';
 import { type PlanOptions, planFor } from '../kubernetes/plan.js';
 import { ResourceFiles } from '../kubernetes/resources/files.js';
 import { GROUP } from '../kubernetes/resources/kinds.js';
 import { keyOf, type Resource } from '../kubernetes/resources/resource.js';
 import { whyNoNamespace } from '../kubernetes/resources/slips.js';
-import { inspectConfig } from './inspect.js';
+import { printable } from '../util/strings.js';
 
 export interface RenderOptions {
   readonly image: string;

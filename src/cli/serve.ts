@@ -2,6 +2,12 @@ import { resolve } from 'node:path';
 import { createAuthenticator } from '../access/authenticator.js';
 import { Policy } from '../access/policy/policy.js';
 import { Rulebook } from '../access/rulebook.js';
+import { connectToCluster } from '../app/cluster.js';
+import { type LogOptions, openLogs } from '../app/logs.js';
+import { isThisGateway } from '../app/self-reference.js';
+import { startStore, startTelemetry } from '../app/services.js';
+import { type ConfigSelection, createSetupLoader, type Setup } from '../app/setup.js';
+import { shutDown } from '../app/shutdown.js';
 import { Reloader } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import { Secrets } from '../core/secrets.js';
@@ -10,20 +16,14 @@ import { type HttpServer, serveHttp } from '../frontend/http/server.js';
 import { serveStdio } from '../frontend/stdio.js';
 import { Gateway } from '../gateway/gateway.js';
 import { checkAttachesToOwnPod } from '../kubernetes/gateway/own-pod.js';
+import { packageVersion } from '../util/package-version.js';
 import { announce } from './announce.js';
 import { cannotListen } from './cannot-listen.js';
-import { inCluster } from './in-cluster.js';
-import { type OutputOptions, openOutputs } from './outputs.js';
-import { packageVersion } from './package-version.js';
 import { logProcessEvents } from './process-events.js';
-import { isThisGateway } from './self-reference.js';
-import { startStore, startTelemetry } from './services.js';
-import { type ConfigChoice, type Setup, setupLoader } from './setup.js';
-import { shutDown } from './shutdown.js';
 import { watchStopSignals } from './stop-signals.js';
 
-export interface ServeOptions extends OutputOptions {
-  readonly config: ConfigChoice;
+export interface ServeOptions extends LogOptions {
+  readonly config: ConfigSelection;
   readonly host: string;
   readonly port: number;
   readonly enableAudit?: boolean;
@@ -34,7 +34,7 @@ export interface ServeOptions extends OutputOptions {
 
 export async function serve(options: ServeOptions): Promise<never> {
   const secrets = new Secrets();
-  const loadSetup = await setupLoader(options.config);
+  const loadSetup = await createSetupLoader(options.config);
   const load = (): Setup => forServing(loadSetup(), options, secrets);
   const initial = load();
   const { config } = initial;
@@ -42,7 +42,7 @@ export async function serve(options: ServeOptions): Promise<never> {
     throw new Error(
       '--stdio carries no tokens, so it cannot serve incomingAuth.type oidc. Use the type local, or serve HTTP',
     );
-  const outputs = openOutputs(config, secrets, options, (line) => telemetry?.copyAuditLine(line));
+  const outputs = openLogs(config, secrets, options, (line) => telemetry?.copyAuditLine(line));
   logProcessEvents(outputs);
   const { log } = outputs;
   const version = packageVersion();
@@ -50,7 +50,7 @@ export async function serve(options: ServeOptions): Promise<never> {
   const services = { settings: () => inForce, version, idleTimeout: options.sessionTtl, log, secrets };
   const telemetry = await startTelemetry(services, Boolean(initial.source.environment.VMCP_NAME));
   const store = await startStore(services, telemetry?.meter);
-  const cluster = await inCluster(config, log);
+  const cluster = await connectToCluster(config, log);
   const gateway = new Gateway({
     config,
     version,

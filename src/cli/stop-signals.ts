@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { deferred } from '../core/deferred.js';
+import { deferred } from '../util/async.js';
 
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGQUIT'] as const;
 /** One Ctrl-C arrives twice under npm: from the terminal, and passed on by npm. Signals this close count as one. */

@@ -1,14 +1,14 @@
+import { type ConfigSelection, loadSetup } from '../app/setup.js';
 import { readDocuments, type SourceDocument } from '../config/document.js';
 import { printableConfig } from '../config/print.js';
-import { printable } from '../core/printable.js';
 import { laptopConfigOf } from '../kubernetes/laptop.js';
 import { holdsResources } from '../kubernetes/resources/detect.js';
 import { ResourceFiles } from '../kubernetes/resources/files.js';
 import { isKind } from '../kubernetes/resources/specs.js';
+import { printable } from '../util/strings.js';
 import { planAll } from './render.js';
-import { type ConfigChoice, loadSetup } from './setup.js';
 
-export function validate(choice: ConfigChoice, { print }: { readonly print?: boolean }): void {
+export function validate(choice: ConfigSelection, { print }: { readonly print?: boolean }): void {
   const { file } = choice;
   const documents = readDocuments(file);
   if (!print && holdsResources(documents)) {

@@ -2,7 +2,7 @@ import assert from 'node:assert';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { arrayOf, isObject, type JsonObject, objectOf, stringOf } from '../core/json.js';
+import { asArray, asObject, asString, isObject, type JsonObject } from '../util/json.js';
 import { headerValue, resolvePath } from './backends.js';
 import { STRATEGY_BLOCKS } from './outgoing.js';
 import type { Path, Problem } from './problems.js';
@@ -18,21 +18,21 @@ interface Surroundings {
 }
 
 export function accessErrors(file: JsonObject, surroundings: Surroundings): Problem[] {
-  const outgoing = objectOf(file.outgoingAuth);
-  const strategies = Object.entries(objectOf(outgoing.backends)).map(([name, strategy]) => ({
-    strategy: objectOf(strategy),
+  const outgoing = asObject(file.outgoingAuth);
+  const strategies = Object.entries(asObject(outgoing.backends)).map(([name, strategy]) => ({
+    strategy: asObject(strategy),
     at: ['outgoingAuth', 'backends', name],
-    isForCommand: arrayOf(file.backends)
-      .map(objectOf)
+    isForCommand: asArray(file.backends)
+      .map(asObject)
       .some((backend) => backend.name === name && backend.command),
   }));
   strategies.push({
-    strategy: objectOf(outgoing.default),
+    strategy: asObject(outgoing.default),
     at: ['outgoingAuth', 'default'],
     isForCommand: false,
   });
   return [
-    ...incomingErrors(objectOf(file.incomingAuth), surroundings),
+    ...incomingErrors(asObject(file.incomingAuth), surroundings),
     ...strategies.flatMap(({ strategy, at, isForCommand }) => [
       ...strategyErrors(strategy, at, surroundings),
       ...when(
@@ -41,23 +41,23 @@ export function accessErrors(file: JsonObject, surroundings: Surroundings): Prob
         'applies only to a backend with a url. A command takes its credentials in "env"',
       ),
       ...when(
-        strategy.type === 'token_exchange' && objectOf(file.incomingAuth).type !== 'oidc',
+        strategy.type === 'token_exchange' && asObject(file.incomingAuth).type !== 'oidc',
         [...at, 'type'],
         "needs the caller's token. Set incomingAuth.type to oidc, or use client_credentials",
       ),
     ]),
-    ...arrayOf(file.backends).flatMap((entry, index) =>
-      backendErrors(objectOf(entry), ['backends', index], surroundings),
+    ...asArray(file.backends).flatMap((entry, index) =>
+      backendErrors(asObject(entry), ['backends', index], surroundings),
     ),
     ...when(
       outgoing.source === 'discovered' && !(surroundings.environment.VMCP_NAMESPACE && file.groupRef),
       ['outgoingAuth', 'source'],
       '"discovered" works only in a cluster, with a groupRef and VMCP_NAMESPACE. Elsewhere, use inline and list the backends',
     ),
-    ...tlsErrors(objectOf(file.tls), surroundings),
-    ...caErrors(objectOf(file.sessionStorage), ['sessionStorage'], surroundings),
-    ...collectorErrors(objectOf(file.telemetry), ['telemetry'], surroundings),
-    ...collectorErrors(objectOf(objectOf(file.audit).otlp), ['audit', 'otlp'], surroundings),
+    ...tlsErrors(asObject(file.tls), surroundings),
+    ...caErrors(asObject(file.sessionStorage), ['sessionStorage'], surroundings),
+    ...collectorErrors(asObject(file.telemetry), ['telemetry'], surroundings),
+    ...collectorErrors(asObject(asObject(file.audit).otlp), ['audit', 'otlp'], surroundings),
   ];
 }
 
@@ -79,7 +79,7 @@ function collectorErrors(collector: JsonObject, at: Path, surroundings: Surround
 }
 
 function headersEnvErrors({ headersEnv }: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
-  return Object.entries(objectOf(headersEnv)).flatMap(([header, variable]) =>
+  return Object.entries(asObject(headersEnv)).flatMap(([header, variable]) =>
     headerVariableErrors(variable, [...at, 'headersEnv', header], surroundings),
   );
 }
@@ -106,10 +106,10 @@ function headerVariableErrors(variable: unknown, at: Path, surroundings: Surroun
 
 function incomingErrors({ type, oidc, authz }: JsonObject, surroundings: Surroundings): Problem[] {
   const at = ['incomingAuth', 'oidc'];
-  const settings = objectOf(oidc);
+  const settings = asObject(oidc);
   const hasOidc = Object.keys(settings).length > 0;
-  const { type: engine, policies } = objectOf(authz);
-  const hasPolicies = arrayOf(policies).length > 0;
+  const { type: engine, policies } = asObject(authz);
+  const hasPolicies = asArray(policies).length > 0;
   return [
     ...when(type === 'oidc' && !hasOidc, at, 'is missing. Give it an "issuer" and an "audience"'),
     // Whoever wrote these believes that they are in force.
@@ -212,7 +212,7 @@ function pemErrors(path: unknown, at: Path, { folder }: Surroundings): Problem[]
 }
 
 function tlsErrors(tls: JsonObject, surroundings: Surroundings): Problem[] {
-  const [certFile, keyFile] = [stringOf(tls.certFile), stringOf(tls.keyFile)];
+  const [certFile, keyFile] = [asString(tls.certFile), asString(tls.keyFile)];
   const problems = pemErrors(certFile, ['tls', 'certFile'], surroundings);
   if (!certFile || !keyFile || problems.length > 0) return problems;
   const read = (file: string): string => readText(resolvePath(surroundings.folder, file));

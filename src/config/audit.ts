@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { EVENT_TYPES } from '../core/event-types.js';
-import { messageOf } from '../core/failure.js';
-import { type JsonObject, objectOf, stringOf } from '../core/json.js';
-import { readEncryptionKey, readSigningKey } from '../core/keys.js';
+import { EVENT_TYPES } from '../core/recorder.js';
+import { errorMessage } from '../util/errors.js';
+import { asObject, asString, type JsonObject } from '../util/json.js';
+import { readEncryptionKey, readSigningKey } from '../util/key-files.js';
 import { resolvePath } from './backends.js';
 import { count, countOr, oneOf, optionalText, section, size, text } from './fields.js';
 import { ConfigError, type Problem } from './problems.js';
@@ -61,12 +61,12 @@ export function resolveAudit(config: Audit, folder: string, environment: Environ
 /** Takes the unchecked file, so that a bad key is reported together with every other problem. */
 export function auditKeyErrors(file: JsonObject, folder: string): Problem[] {
   return Object.entries(KEY_READERS).flatMap(([key, read]) => {
-    const path = stringOf(objectOf(file.audit)[key]);
+    const path = asString(asObject(file.audit)[key]);
     try {
       if (path) read(resolvePath(folder, path));
       return [];
     } catch (error) {
-      return [{ path: ['audit', key], message: messageOf(error) }];
+      return [{ path: ['audit', key], message: errorMessage(error) }];
     }
   });
 }

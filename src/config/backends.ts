@@ -2,10 +2,10 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import { z } from 'zod';
-import { mapValues, objectOf } from '../core/json.js';
-import { HEADER_NAME } from '../core/mirrored-headers.js';
-import type { OAuthClient } from '../core/oauth-request.js';
-import { withHome } from '../core/saved-files.js';
+import type { OAuthClient } from '../net/client-authentication.js';
+import { HEADER_NAME } from '../protocol/mirrored-headers.js';
+import { expandHome } from '../util/files.js';
+import { asObject, mapValues } from '../util/json.js';
 import { name, oneOf, optionalText, section, text } from './fields.js';
 import type { Problem } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';
@@ -157,7 +157,7 @@ export function resolveBackend(entry: BackendEntry, folder: string): BackendConf
 
 /** Takes the unchecked entries, so that a missing file is reported together with every other problem. */
 export function envFileErrors(entries: readonly unknown[], folder: string): Problem[] {
-  return entries.map(objectOf).flatMap(({ command, disabled, envFile }, index) => {
+  return entries.map(asObject).flatMap(({ command, disabled, envFile }, index) => {
     try {
       if (command && envFile && disabled !== true) readText(resolvePath(folder, String(envFile)));
       return [];
@@ -178,5 +178,5 @@ export function commandWarnings(entries: readonly BackendEntry[], folder: string
 }
 
 export function resolvePath(folder: string, path: string): string {
-  return resolve(folder, withHome(path));
+  return resolve(folder, expandHome(path));
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, resolve, sep } from 'node:path';
-import { arrayOf, isObject, type JsonObject, stringOf } from '../core/json.js';
+import { asArray, asString, isObject, type JsonObject } from '../util/json.js';
 import type { Problem } from './problems.js';
 import { booleanOf } from './spelling.js';
 import { mapExpandable } from './variables.js';
@@ -49,7 +49,7 @@ export function convertEntry(
   });
   if (place.workspace === place.folder || !backend.command) return { backend, warnings };
   if (pointsIntoWorkspace(backend, place)) return { backend: anchoredAt(place.workspace, backend), warnings };
-  if (!backend.cwd && arrayOf(backend.args).includes('.')) {
+  if (!backend.cwd && asArray(backend.args).includes('.')) {
     const message = `"." is this file's folder. For the project's, write \${workspaceFolder}`;
     warnings.push({ path: ['args'], message });
   }
@@ -108,7 +108,7 @@ function splitCommand({ command, args = [] }: JsonObject, folder: string): JsonO
 /** Editors start a server in the project, and not in the folder of its list. */
 function pointsIntoWorkspace({ command, args, envFile, cwd }: JsonObject, place: ListPlace): boolean {
   const program = /[\\/]/.test(String(command)) ? command : undefined;
-  return [program, envFile, cwd, ...arrayOf(args)].some(
+  return [program, envFile, cwd, ...asArray(args)].some(
     (path) =>
       typeof path === 'string' &&
       existsSync(resolve(place.workspace, path)) &&
@@ -133,7 +133,7 @@ function convertPlaceholders(text: string, { folder, workspace, inputs }: ListPl
       if (kind === 'env') return `\${${id}}`;
       if (kind !== 'input') return predefined.get(id) ?? placeholder;
       // The editor would prompt for an input; a gateway takes it from the environment.
-      const fallback = stringOf(inputs.find((input) => input.id === id)?.default);
+      const fallback = asString(inputs.find((input) => input.id === id)?.default);
       return `\${VMCP_INPUT_${id.toUpperCase().replace(/\W/g, '_')}${fallback ? `:-${fallback}` : ''}}`;
     },
   );

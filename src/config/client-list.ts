@@ -1,5 +1,5 @@
 import { basename, dirname, resolve } from 'node:path';
-import { arrayOf, isObject, type JsonObject, objectOf } from '../core/json.js';
+import { asArray, asObject, isObject, type JsonObject } from '../util/json.js';
 import { convertEntry, pick, URL_KEYS } from './client-entry.js';
 import { namesIn, withServerSettings } from './client-settings.js';
 import type { Path, Problem } from './problems.js';
@@ -43,21 +43,21 @@ export interface ClientList {
 export function convertClientList(document: JsonObject, file: string): ClientList | undefined {
   const folder = dirname(file);
   const at = (path: readonly string[]): unknown =>
-    path.reduce<unknown>((parent, key) => objectOf(parent)[key], document);
+    path.reduce<unknown>((parent, key) => asObject(parent)[key], document);
   // Claude Code's `~/.claude.json` has a list for each project too.
-  const projects = Object.keys(objectOf(document.projects));
+  const projects = Object.keys(asObject(document.projects));
   const current = projects.find((project) => resolve(project) === process.cwd());
   const lists = [...LIST_PATHS, ...projects.map((project) => ['projects', project, 'mcpServers'])].filter(
     (path) => isObject(at(path)),
   );
   if (lists.length === 0 || 'backends' in document) return undefined;
-  const filled = lists.filter((path) => Object.keys(objectOf(at(path))).length > 0);
+  const filled = lists.filter((path) => Object.keys(asObject(at(path))).length > 0);
   const listPath = filled.find(([top]) => top !== 'projects') ?? ['mcpServers'];
   const projectPath = filled.find(([top, project]) => top === 'projects' && project === current);
   // As in Claude Code, a project's server takes the place of a general one of its name.
   const origins = new Map(
     [listPath, ...(projectPath ? [projectPath] : [])].flatMap((path) =>
-      Object.keys(objectOf(at(path))).map((name) => [name, path] as const),
+      Object.keys(asObject(at(path))).map((name) => [name, path] as const),
     ),
   );
 
@@ -66,9 +66,9 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
     folder,
     workspace: around,
     claudeProject: { '.mcp.json': folder, '.claude.json': process.cwd() }[basename(file)],
-    inputs: arrayOf(at([...listPath.slice(0, -1), 'inputs'])).map(objectOf),
+    inputs: asArray(at([...listPath.slice(0, -1), 'inputs'])).map(asObject),
   };
-  const isOn = switchesOf(document, current ? objectOf(at(['projects', current])) : {});
+  const isOn = switchesOf(document, current ? asObject(at(['projects', current])) : {});
   const servers = [...origins].map(([name, path]) => [name, at([...path, name])] as const);
   const warnings = [
     ...filled.filter((path) => path !== listPath && path !== projectPath).map(notServed),
@@ -88,7 +88,7 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
   });
   const gateway = withServerSettings(
     pick(document, GATEWAY_KEYS),
-    servers.map(([name, server]) => [name, objectOf(server)]),
+    servers.map(([name, server]) => [name, asObject(server)]),
   );
   return {
     config: { backends, ...gateway },
@@ -99,7 +99,7 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
       const [name, server] = servers[Number(index)] ?? [];
       if (name === undefined) return listPath;
       const aliases = key === 'transport' ? ['type'] : key === 'url' ? URL_KEYS : [];
-      const clientKey = aliases.find((alias) => alias in objectOf(server)) ?? key;
+      const clientKey = aliases.find((alias) => alias in asObject(server)) ?? key;
       return [
         ...(origins.get(name) ?? listPath),
         name,
@@ -112,7 +112,7 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
 
 /** Gemini CLI and Claude Code turn servers off by name, outside their entries. */
 function switchesOf(document: JsonObject, project: JsonObject): (name: string) => boolean {
-  const mcp = objectOf(document.mcp);
+  const mcp = asObject(document.mcp);
   const allowed = namesIn(mcp.allowed ?? document.allowMCPServers);
   const excluded = [mcp.excluded, document.excludeMCPServers, project.disabledMcpServers].flatMap(namesIn);
   return (name) => !excluded.includes(name) && (allowed.length === 0 || allowed.includes(name));
@@ -129,6 +129,6 @@ function notServed(path: Path): Problem {
 /** Gemini CLI's list for all tools mixes its own with the servers', under names that it makes up. */
 function toolListWarnings({ tools, excludeTools }: JsonObject): Problem[] {
   const message = `has no effect here. To hide a server's tools, put them in its own "excludeTools"`;
-  if (namesIn(objectOf(tools).exclude).length > 0) return [{ path: ['tools', 'exclude'], message }];
+  if (namesIn(asObject(tools).exclude).length > 0) return [{ path: ['tools', 'exclude'], message }];
   return namesIn(excludeTools).length > 0 ? [{ path: ['excludeTools'], message }] : [];
 }

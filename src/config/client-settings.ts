@@ -1,4 +1,4 @@
-import { arrayOf, isObject, type JsonObject, objectOf, stringOf } from '../core/json.js';
+import { asArray, asObject, asString, isObject, type JsonObject } from '../util/json.js';
 
 // What a client keeps in a server's entry, and vmcp in a section of its own.
 
@@ -29,12 +29,12 @@ function withToolLists(config: JsonObject, workload: string, server: JsonObject)
   if (!isObject(aggregation)) return config;
   const { tools = [], defaultToolVisibility } = aggregation;
   if (!Array.isArray(tools)) return config;
-  const own: unknown = tools.find((rules) => String(objectOf(rules).workload) === workload);
+  const own: unknown = tools.find((rules) => String(asObject(rules).workload) === workload);
   // All its tools are hidden, and an entry would show them.
   if (!own && /^\s*deny\s*$/i.test(String(defaultToolVisibility))) return config;
 
-  const rules = objectOf(own ?? { workload });
-  const renamed = (tool: string): string => stringOf(objectOf(objectOf(rules.overrides)[tool]).name) || tool;
+  const rules = asObject(own ?? { workload });
+  const renamed = (tool: string): string => asString(asObject(asObject(rules.overrides)[tool]).name) || tool;
   const ownFilter = namesIn(rules.filter);
   const filter = namesIn(server.includeTools)
     // Gemini CLI also takes `tool(arguments)` as the tool's name.
@@ -46,7 +46,7 @@ function withToolLists(config: JsonObject, workload: string, server: JsonObject)
     ...(server.includeTools !== undefined && (filter.length > 0 ? { filter } : { excludeAll: true })),
     ...(excluded.length > 0 && { exclude: [...namesIn(rules.exclude), ...excluded.map(renamed)] }),
   };
-  const all = own ? arrayOf(tools).map((entry) => (entry === own ? merged : entry)) : [...tools, merged];
+  const all = own ? asArray(tools).map((entry) => (entry === own ? merged : entry)) : [...tools, merged];
   return { ...config, aggregation: { ...aggregation, tools: all } };
 }
 

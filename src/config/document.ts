@@ -18,7 +18,7 @@ import {
   parseAllDocuments,
   visit,
 } from 'yaml';
-import { messageOf } from '../core/failure.js';
+import { errorMessage } from '../util/errors.js';
 import { ConfigError, describeProblem, type Path } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';
 import { yamlFaults } from './yaml-faults.js';
@@ -120,7 +120,7 @@ function parseYaml(file: string, text: string): SourceDocument[] {
         lineOf: (path) => lineAt(nearest(path, (part) => yamlOffset(document, part)) || start),
       };
     } catch (error) {
-      throw new ConfigError([at(start, `not valid YAML: ${messageOf(error)}`)]);
+      throw new ConfigError([at(start, `not valid YAML: ${errorMessage(error)}`)]);
     }
   });
 }

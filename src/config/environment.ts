@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { mapValues } from '../core/json.js';
+import { mapValues } from '../util/json.js';
 import { headerName, headerValue } from './backends.js';
 import { ConfigError } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';

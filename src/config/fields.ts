@@ -1,7 +1,7 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
-import { DURATION_HINT, parseDuration } from '../core/duration.js';
-import { isObject } from '../core/json.js';
+import { DURATION_HINT, parseDuration } from '../util/duration.js';
+import { isObject } from '../util/json.js';
 import type { Problem } from './problems.js';
 
 // The building blocks of the config schemas, each with an error that gives the remedy.

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { isObject } from '../core/json.js';
-import { isLoopback } from '../core/loopback.js';
-import { isPrivateAddress } from '../core/private-address.js';
+import { isLoopback, isPrivateAddress } from '../net/addresses.js';
+import { isObject } from '../util/json.js';
 import { resolvePath } from './backends.js';
 import {
   count,

@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
-import { arrayOf, isObject, type JsonObject, mapValues, objectOf, omit } from '../core/json.js';
+import { asArray, asObject, isObject, type JsonObject, mapValues, omit } from '../util/json.js';
 import { accessErrors } from './access-rules.js';
 import { auditKeyErrors, resolveAudit } from './audit.js';
 import {
@@ -100,8 +100,8 @@ export function readConfigSource(file: string, documents = readDocuments(file)):
 /** To YAML, a `~` by itself is no value. */
 function emptyCwdWarnings(document: unknown): Problem[] {
   const message = `has no value, so it is this file's folder. For the home folder, write "~" in quotes`;
-  return arrayOf(objectOf(document).backends).flatMap((entry, index) =>
-    objectOf(entry).command && objectOf(entry).cwd === null
+  return asArray(asObject(document).backends).flatMap((entry, index) =>
+    asObject(entry).command && asObject(entry).cwd === null
       ? [{ path: ['backends', index, 'cwd'], message }]
       : [],
   );
@@ -145,7 +145,7 @@ export function checkConfig(
 
   const { data, problems: schemaProblems } = check(configFile, expanded);
   const unset = expansion?.problems ?? [];
-  const unreadable = fromKubernetes ? [] : envFileErrors(arrayOf(expanded.backends), folder);
+  const unreadable = fromKubernetes ? [] : envFileErrors(asArray(expanded.backends), folder);
   // A URL with an unset variable is also not a URL; saying the first is enough.
   const others = [...schemaProblems, ...crossKeyErrors(expanded, fromKubernetes), ...unreadable].filter(
     (problem) => !unset.some(({ path }) => isDeepStrictEqual(path, problem.path)),

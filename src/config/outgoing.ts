@@ -1,8 +1,8 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { digest } from '../core/digest.js';
-import { HEADER_NAME } from '../core/mirrored-headers.js';
+import { HEADER_NAME } from '../protocol/mirrored-headers.js';
+import { sha256Hex } from '../util/digest.js';
 import { type BackendConfig, headerName, headerValue, resolvePath } from './backends.js';
 import { builtChoice, httpUrl, name, notBuilt, oneOf, optionalText, section, text } from './fields.js';
 import type { Environment } from './variables.js';
@@ -121,5 +121,5 @@ function defaultTokenFile(
   { XDG_STATE_HOME }: Environment,
 ): string {
   const folder = join(XDG_STATE_HOME || join(homedir(), '.local', 'state'), 'vmcp', 'logins');
-  return join(folder, `${name.replace(/[^\w-]/g, '_')}-${digest(url, 12)}.json`);
+  return join(folder, `${name.replace(/[^\w-]/g, '_')}-${sha256Hex(url, 12)}.json`);
 }

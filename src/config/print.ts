@@ -1,6 +1,6 @@
-import { formatDuration } from '../core/duration.js';
-import { isObject, type JsonObject, mapValues } from '../core/json.js';
 import { MASK, Secrets } from '../core/secrets.js';
+import { formatDuration } from '../util/duration.js';
+import { isObject, type JsonObject, mapValues } from '../util/json.js';
 import type { BackendConfig } from './backends.js';
 import type { LoadedConfig } from './load.js';
 import type { OperationalConfig } from './schema.js';

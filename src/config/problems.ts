@@ -1,4 +1,4 @@
-import { printable } from '../core/printable.js';
+import { printable } from '../util/strings.js';
 
 export type Path = readonly PropertyKey[];
 

@@ -1,6 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { codeOf, messageOf } from '../core/failure.js';
-import { encodingOf } from '../core/saved-files.js';
+import { errorCode, errorMessage } from '../util/errors.js';
+import { detectEncoding } from '../util/files.js';
 
 const MAX_FILE_BYTES = 16 * 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
@@ -8,7 +8,7 @@ const PIPE_POLL_MS = 10;
 
 export function readText(file: string): string {
   const bytes = bytesOf(file);
-  return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
+  return new TextDecoder(detectEncoding(bytes), { fatal: true }).decode(bytes);
 }
 
 export function cannotBeRead(error: unknown): string {
@@ -50,8 +50,8 @@ function nextChunk(descriptor: number): Buffer {
       return Buffer.from(buffer.subarray(0, readSync(descriptor, buffer)));
     } catch (error) {
       // How a pipe ends on Windows.
-      if (codeOf(error) === 'EOF') return Buffer.alloc(0);
-      if (codeOf(error) !== 'EAGAIN') throw error;
+      if (errorCode(error) === 'EOF') return Buffer.alloc(0);
+      if (errorCode(error) !== 'EAGAIN') throw error;
       // The input does not block, and its writer is not ready yet.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PIPE_POLL_MS);
     }
@@ -59,9 +59,9 @@ function nextChunk(descriptor: number): Buffer {
 }
 
 function whyUnreadable(error: unknown): string {
-  const code = codeOf(error);
+  const code = errorCode(error);
   if (code === 'ENOENT') return 'there is no such file. Check the path';
   if (code === 'EISDIR') return 'it is a folder. Name the file inside it';
   if (code === 'ERR_ENCODING_INVALID_ENCODED_DATA') return 'it is not UTF-8 text. Save it as UTF-8';
-  return messageOf(error);
+  return errorMessage(error);
 }

@@ -1,8 +1,8 @@
 import { statSync, unwatchFile, watchFile } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
-import { messageOf } from '../core/failure.js';
-import { isObject, objectOf, omit } from '../core/json.js';
 import type { Logger } from '../core/logger.js';
+import { errorMessage } from '../util/errors.js';
+import { asObject, isObject, omit } from '../util/json.js';
 import type { LoadedConfig } from './load.js';
 import { ConfigError } from './problems.js';
 import type { Config } from './schema.js';
@@ -37,7 +37,7 @@ export class Reloader<Loaded extends LoadedConfig> {
     try {
       loaded = load();
     } catch (error) {
-      for (const problem of error instanceof ConfigError ? error.lines : [messageOf(error)]) {
+      for (const problem of error instanceof ConfigError ? error.lines : [errorMessage(error)]) {
         log.error('the config file is not valid; the last valid one stays in force', { problem });
       }
       return;
@@ -77,20 +77,20 @@ export class Reloader<Loaded extends LoadedConfig> {
  */
 export function fixedIn(config: Partial<Record<keyof Config, unknown>>): Record<string, unknown> {
   const { name, audit, limits, tls, incomingAuth, outgoingAuth, sessionStorage, telemetry } = config;
-  const { type, oidc } = objectOf(incomingAuth);
-  const { otlp } = objectOf(audit);
+  const { type, oidc } = asObject(incomingAuth);
+  const { otlp } = asObject(audit);
   const without = (settings: unknown, key: string): unknown =>
     isObject(settings) ? omit(settings, [key]) : settings;
   return {
     name,
-    audit: audit && { ...objectOf(audit), otlp: without(otlp, 'headers') },
+    audit: audit && { ...asObject(audit), otlp: without(otlp, 'headers') },
     limits,
     tls,
     telemetry: without(telemetry, 'headers'),
     sessionStorage: without(sessionStorage, 'redis'),
     'incomingAuth.type': type,
     'incomingAuth.oidc': without(oidc, 'clientSecret'),
-    'outgoingAuth.source': objectOf(outgoingAuth).source,
+    'outgoingAuth.source': asObject(outgoingAuth).source,
   };
 }
 

@@ -1,5 +1,5 @@
-import { arrayOf, isObject, type JsonObject, objectOf } from '../core/json.js';
-import { isSentInClear } from '../core/loopback.js';
+import { isCleartextUrl } from '../net/addresses.js';
+import { asArray, asObject, isObject, type JsonObject } from '../util/json.js';
 import { isHttpUrl, suggest } from './fields.js';
 import type { Path, Problem } from './problems.js';
 import type { Config } from './schema.js';
@@ -8,8 +8,8 @@ import type { Config } from './schema.js';
 // together with the schema's and not only after those are mended.
 
 export function crossKeyErrors(file: JsonObject, fromKubernetes: boolean): Problem[] {
-  const backends = arrayOf(file.backends);
-  const aggregation = objectOf(file.aggregation);
+  const backends = asArray(file.backends);
+  const aggregation = asObject(file.aggregation);
   const problems = [
     ...backends.flatMap((entry, index) =>
       isObject(entry) && entry.disabled !== true
@@ -17,34 +17,34 @@ export function crossKeyErrors(file: JsonObject, fromKubernetes: boolean): Probl
         : [],
     ),
     ...duplicates(backends, ['backends'], 'name'),
-    ...duplicates(arrayOf(aggregation.tools), ['aggregation', 'tools'], 'workload'),
-    ...duplicates(arrayOf(objectOf(file.rateLimiting).tools), ['rateLimiting', 'tools'], 'name'),
-    ...duplicates(arrayOf(file.compositeTools), ['compositeTools'], 'name'),
+    ...duplicates(asArray(aggregation.tools), ['aggregation', 'tools'], 'workload'),
+    ...duplicates(asArray(asObject(file.rateLimiting).tools), ['rateLimiting', 'tools'], 'name'),
+    ...duplicates(asArray(file.compositeTools), ['compositeTools'], 'name'),
   ];
-  if (arrayOf(file.compositeToolRefs).length > 0 && !fromKubernetes) {
+  if (asArray(file.compositeToolRefs).length > 0 && !fromKubernetes) {
     const message = 'works only in a VirtualMCPServer. Here, put the tools under compositeTools';
     problems.push({ path: ['compositeToolRefs'], message });
   }
-  if (file.backends === undefined && objectOf(file.outgoingAuth).source !== 'discovered') {
+  if (file.backends === undefined && asObject(file.outgoingAuth).source !== 'discovered') {
     const message = 'is missing. List the MCP servers to serve here; "vmcp init" prints an example';
     problems.push({ path: ['backends'], message });
   }
   if (
     aggregation.verbatim === true &&
-    (backends.length !== 1 || objectOf(file.outgoingAuth).source === 'discovered')
+    (backends.length !== 1 || asObject(file.outgoingAuth).source === 'discovered')
   )
     problems.push({
       path: ['aggregation', 'verbatim'],
       message: 'is for a gateway with exactly one backend. Remove it',
     });
-  const { otlp } = objectOf(file.audit);
-  if (otlp && !objectOf(otlp).endpoint && !objectOf(file.telemetry).endpoint)
+  const { otlp } = asObject(file.audit);
+  if (otlp && !asObject(otlp).endpoint && !asObject(file.telemetry).endpoint)
     problems.push({
       path: ['audit', 'otlp'],
       message: 'needs a collector. Give it an "endpoint", or set telemetry.endpoint',
     });
-  const { priorityOrder } = objectOf(aggregation.conflictResolutionConfig);
-  if (aggregation.conflictResolution === 'priority' && arrayOf(priorityOrder).length === 0) {
+  const { priorityOrder } = asObject(aggregation.conflictResolutionConfig);
+  if (aggregation.conflictResolution === 'priority' && asArray(priorityOrder).length === 0) {
     const path = ['aggregation', 'conflictResolutionConfig', 'priorityOrder'];
     problems.push({ path, message: 'is needed for "priority". List backend names, the winner first' });
   }
@@ -79,7 +79,7 @@ function backendErrors(entry: JsonObject, at: Path, fromKubernetes: boolean): Pr
 }
 
 function duplicates(list: readonly unknown[], at: Path, key: string): Problem[] {
-  const values = list.map((item) => String(objectOf(item)[key] ?? ''));
+  const values = list.map((item) => String(asObject(item)[key] ?? ''));
   return values.flatMap((value, index) =>
     value && values.indexOf(value) < index
       ? [{ path: [...at, index, key], message: `"${value}" is used twice. Each ${key} must be unique` }]
@@ -136,7 +136,7 @@ function tokenUrlWarnings({ default: fallback, backends }: Config['outgoingAuth'
   ];
   return strategies.flatMap(({ at, strategy }) =>
     (['tokenExchange', 'clientCredentials'] as const)
-      .filter((block) => strategy?.[block] && isSentInClear(strategy[block].tokenUrl))
+      .filter((block) => strategy?.[block] && isCleartextUrl(strategy[block].tokenUrl))
       .map((block) => ({ path: ['outgoingAuth', ...at, block, 'tokenUrl'], message })),
   );
 }

@@ -1,7 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring';
-import { basicCredentials } from '../core/oauth-request.js';
 import { looksSecret, withoutScheme } from '../core/secrets.js';
-import { userInfoOf } from '../core/user-info.js';
+import { basicCredentials, basicCredentialsFromUrl } from '../net/client-authentication.js';
 import type { BackendConfig } from './backends.js';
 import type { Config } from './schema.js';
 
@@ -29,7 +28,7 @@ export function secretsOf(backend: BackendConfig): string[] {
     username,
     password,
     percentDecode(password),
-    userInfoOf(backend.url) ?? '',
+    basicCredentialsFromUrl(backend.url) ?? '',
     search,
     ...searchParams.values(),
   ];

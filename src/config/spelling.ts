@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { isObject, type JsonObject, mapValues } from '../core/json.js';
+import { isObject, type JsonObject, mapValues } from '../util/json.js';
 import type { Path } from './problems.js';
 
 /** Takes YAML 1.1's words too, which Go's readers and so ToolHive's files allow. */

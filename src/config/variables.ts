@@ -1,6 +1,6 @@
 import { isAbsolute } from 'node:path';
-import { isObject, type JsonObject, mapValues } from '../core/json.js';
-import { withHome } from '../core/saved-files.js';
+import { expandHome } from '../util/files.js';
+import { isObject, type JsonObject, mapValues } from '../util/json.js';
 import type { Path, Problem } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';
 import { namesSecret } from './secrets.js';
@@ -50,7 +50,7 @@ export function expandVariables(entries: readonly unknown[], environment: Enviro
       PLACEHOLDER,
       (placeholder, escaped: string, variable: string, fallback?: string, file?: string) => {
         if (escaped) return escaped;
-        if (file) return textOf(withHome(file), path) ?? placeholder;
+        if (file) return textOf(expandHome(file), path) ?? placeholder;
         const value = fallback === undefined ? environment[variable] : environment[variable] || fallback;
         if (value === undefined) {
           const message = `the environment variable ${variable} is not set. Set it, or write \${${variable}:-default}`;

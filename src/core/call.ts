@@ -1,15 +1,13 @@
+import { Capabilities } from '../protocol/capabilities.js';
+import { eraOf, type Implementation, type LogLevel } from '../protocol/mcp.js';
+import type { TraceContext } from '../protocol/trace-context.js';
+import type { JsonObject } from '../util/json.js';
 import type { Cancellation } from './cancellation.js';
-import { Capabilities } from './capabilities.js';
 import { type Failure, toFailure } from './failure.js';
-import type { JsonObject } from './json.js';
 import type { Named } from './listing.js';
-import { eraOf, type Implementation, type LogLevel } from './protocol.js';
 import type { SharedSession } from './replicas.js';
 import type { RequestMemory } from './request-memory.js';
 import { UNKNOWN_USER, type User } from './user.js';
-
-/** The W3C headers that place a message in a trace. The same names serve in `_meta`. */
-export type TraceContext = Readonly<Partial<Record<'traceparent' | 'tracestate' | 'baggage', string>>>;
 
 /** Where a message came from. */
 export interface Source {
@@ -23,10 +21,10 @@ export interface Source {
 }
 
 /** A client's headers that `passthroughHeaders` names, by lower-case name. */
-export interface PassedHeaders {
+export interface PassthroughHeaders {
   readonly all: Readonly<Record<string, string>>;
   /** Without those that describe one request, such as a trace id. */
-  readonly lasting: Readonly<Record<string, string>>;
+  readonly credentials: Readonly<Record<string, string>>;
   /** Of `lasting`; empty when that is. */
   readonly digest: string;
 }
@@ -35,7 +33,7 @@ export interface PassedHeaders {
 export interface Sender {
   readonly user: User;
   readonly source: Source;
-  readonly passed?: PassedHeaders;
+  readonly passthrough?: PassthroughHeaders;
 }
 
 export interface Caller extends Sender {
@@ -48,14 +46,14 @@ export interface Caller extends Sender {
 }
 
 /** The caller of what no client asked for. */
-export const GATEWAY_ITSELF: Caller = {
+export const SYSTEM_CALLER: Caller = {
   user: { ...UNKNOWN_USER, name: 'system' },
   source: { transport: 'none', endpoint: '', address: 'gateway' },
   capabilities: Capabilities.none,
 };
 
 /** Equal for callers to whom every backend offers the same, apart from what it offers one session alone. */
-export function viewKey({ revision, capabilities, user, passed }: Caller): string {
+export function viewKey({ revision, capabilities, user, passthrough: passed }: Caller): string {
   return eraOf(revision) + capabilities.key + user.key + (passed?.digest ?? '');
 }
 
@@ -65,21 +63,25 @@ export interface RequestOptions {
   readonly onProgress?: (params: JsonObject) => void;
 }
 
-export type Ask = (method: string, params: JsonObject, options: RequestOptions) => Promise<JsonObject>;
+export type SendRequest = (
+  method: string,
+  params: JsonObject,
+  options: RequestOptions,
+) => Promise<JsonObject>;
 
 /** A way to reach a client. */
-export interface Line {
+export interface ClientChannel {
   notify(method: string, params: JsonObject): void;
   /** Missing when the client takes questions only as `input_required` results. */
-  readonly ask?: Ask;
+  readonly request?: SendRequest;
 }
 
 /** A line that outlives the call which set it up. */
-export interface Listener extends Line {
+export interface NotificationStream extends ClientChannel {
   readonly ended: Cancellation;
 }
 
-export interface Session extends Listener {
+export interface Session extends NotificationStream {
   /** A one-way digest of the session id, safe to log. */
   readonly digest: string;
   logLevel: LogLevel | undefined;
@@ -100,9 +102,9 @@ export interface Call {
   /** The request's part of the memory budget, for whatever keeps the call after its reply. */
   readonly memory?: RequestMemory;
   /** Reaches the client while the call lasts. */
-  readonly line: Line;
+  readonly channel: ClientChannel;
   /** Receives what the call subscribes to. */
-  readonly listener?: Listener;
+  readonly notificationStream?: NotificationStream;
   /** The client's `Mcp-Param-*` headers by lower-case name, where its transport and era require them. */
   readonly paramHeaders?: Readonly<Record<string, string>>;
   /** Set on a call that a workflow makes, which may be of a tool that no client is shown. */
@@ -117,7 +119,7 @@ export const NO_BACKEND = '';
 export interface Route {
   readonly backend: string;
   /** Which of the gateway's own kinds of tool it is, if it is one. */
-  readonly own?: 'workflow' | 'search';
+  readonly builtIn?: 'workflow' | 'search';
   /** The item's own name or URI at that backend. */
   readonly target: string;
   /** For a tool or prompt: the name that policies and limits know, which is the listed one before clean-up. */
@@ -148,7 +150,7 @@ export type Outcome = (
 
 export type Handler<In extends Call = Call> = (call: In) => Promise<Outcome>;
 
-export type Layer<In extends Call = Call, Out extends Call = In> = (next: Handler<Out>) => Handler<In>;
+export type Middleware<In extends Call = Call, Out extends Call = In> = (next: Handler<Out>) => Handler<In>;
 
 export function failed(error: unknown): Outcome {
   return { failure: toFailure(error) };

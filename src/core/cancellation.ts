@@ -27,7 +27,7 @@ export class Cancellation {
   }
 
   /** Cancels this when `cause` is cancelled, for the same reason. Returns a function that stops following. */
-  follow(cause: Cancellation): () => void {
+  linkTo(cause: Cancellation): () => void {
     return cause.onCancel((reason) => this.cancel(reason));
   }
 

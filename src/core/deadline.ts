@@ -1,5 +1,5 @@
+import { formatDuration } from '../util/duration.js';
 import { Cancellation } from './cancellation.js';
-import { formatDuration } from './duration.js';
 import { Failure } from './failure.js';
 
 export interface DeadlineOptions {
@@ -15,9 +15,9 @@ export interface DeadlineOptions {
 /** A cancellation that fires after a time of silence, or when its parent does. */
 export class Deadline extends Cancellation {
   private readonly startedAt = performance.now();
-  private readonly leaveParent: (() => void) | undefined;
+  private readonly unlinkParent: (() => void) | undefined;
   private timer: NodeJS.Timeout | undefined;
-  private holds = 0;
+  private pauses = 0;
 
   constructor(
     private readonly options: DeadlineOptions,
@@ -25,7 +25,7 @@ export class Deadline extends Cancellation {
   ) {
     super();
     this.timer = setTimeout(() => this.expire(false), options.timeout);
-    this.leaveParent = parent && this.follow(parent);
+    this.unlinkParent = parent && this.linkTo(parent);
   }
 
   /** Starts the time of silence again. */
@@ -33,18 +33,18 @@ export class Deadline extends Cancellation {
     if (!this.timer) return;
     clearTimeout(this.timer);
     const untilCap = this.cap - (performance.now() - this.startedAt);
-    const capped = this.holds > 0 || untilCap < this.options.timeout;
+    const capped = this.pauses > 0 || untilCap < this.options.timeout;
     this.timer = setTimeout(() => this.expire(capped), capped ? Math.max(untilCap, 0) : this.options.timeout);
   }
 
   /** Stops the clock, though not the cap, while `work` runs. */
-  async hold<T>(work: Promise<T>): Promise<T> {
-    this.holds++;
+  async pauseDuring<T>(work: Promise<T>): Promise<T> {
+    this.pauses++;
     this.extend();
     try {
       return await work;
     } finally {
-      this.holds--;
+      this.pauses--;
       this.extend();
     }
   }
@@ -52,7 +52,7 @@ export class Deadline extends Cancellation {
   dispose(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
-    this.leaveParent?.();
+    this.unlinkParent?.();
   }
 
   private get cap(): number {

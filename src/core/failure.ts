@@ -1,6 +1,6 @@
-import { objectOf, stringOf } from './json.js';
-import { ErrorCode, type RpcError } from './jsonrpc.js';
-import type { Era } from './protocol.js';
+import { ErrorCode, type RpcError } from '../protocol/jsonrpc.js';
+import type { Era } from '../protocol/mcp.js';
+import { asObject, asString } from '../util/json.js';
 
 /** The reason is the audit event's `failure_reason`; the code is the JSON-RPC error it has by default. */
 const DEFAULT_CODES = {
@@ -60,15 +60,6 @@ export function toFailure(error: unknown): Failure {
   return error instanceof Failure ? error : new Failure('internal_error', 'Internal error', { cause: error });
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
-/** Of a system error, such as `ENOENT`. */
-export function codeOf(error: unknown): string | undefined {
-  return error instanceof Error && 'code' in error ? stringOf(error.code) : undefined;
-}
-
 export function invalidParams(message: string): Failure {
   return new Failure('invalid_request', message, { code: ErrorCode.invalidParams });
 }
@@ -91,8 +82,8 @@ export function overLimit(what: string, key: string, limit: number, status?: num
 
 /** The failure that a peer's JSON-RPC `error` member stands for, however loosely it is written. */
 export function peerError(error: unknown): Failure {
-  const { code, message, data } = objectOf(error);
-  return new Failure('backend_error', stringOf(message) ?? stringOf(error) ?? 'Unknown error', {
+  const { code, message, data } = asObject(error);
+  return new Failure('backend_error', asString(message) ?? asString(error) ?? 'Unknown error', {
     code: typeof code === 'number' && Number.isInteger(code) ? code : undefined,
     data,
   });
@@ -113,14 +104,14 @@ export interface WireFailure {
 
 /** The one mapping from a failure to what a peer of the given era receives. */
 export function toWire(failure: Failure, era: Era): WireFailure {
-  const code = codeIn(era, failure);
+  const code = errorCodeForEra(era, failure);
   return {
     status: failure.status ?? (era === 'modern' ? modernStatus(failure) : 200),
     error: { code, message: failure.message, data: failure.data },
   };
 }
 
-function codeIn(era: Era, { code, reason }: Failure): number {
+function errorCodeForEra(era: Era, { code, reason }: Failure): number {
   // From a backend these two are about the gateway's own hop, and would mislead its client.
   const isAboutHop = code === ErrorCode.headerMismatch || code === ErrorCode.unsupportedVersion;
   if (isAboutHop && reason === 'backend_error') return ErrorCode.internalError;

@@ -1,6 +1,6 @@
-import { canonicalJson } from './canonical-json.js';
-import { digest } from './digest.js';
-import type { JsonObject } from './json.js';
+import { canonicalJson } from '../util/canonical-json.js';
+import { sha256Hex } from '../util/digest.js';
+import type { JsonObject } from '../util/json.js';
 
 export type Named = JsonObject & { readonly name: string };
 export type Resource = JsonObject & { readonly uri: string };
@@ -25,7 +25,7 @@ export interface Listing extends ListingContents {
 }
 
 /** A backend's share of a catalog. One that is down keeps its names and routes, but is not listed. */
-export interface Offer {
+export interface BackendListing {
   readonly backend: string;
   readonly listing: Listing;
   readonly available: boolean;
@@ -37,7 +37,7 @@ const digests = new WeakMap<Named, string>();
 
 /** The SHA-256 of everything that a backend says about a tool. */
 export function definitionDigest(tool: Named): string {
-  const value = digests.get(tool) ?? digest(canonicalJson(tool), 64);
+  const value = digests.get(tool) ?? sha256Hex(canonicalJson(tool), 64);
   digests.set(tool, value);
   return value;
 }

@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
+import { Quota } from '../util/quota.js';
 import { type Failure, overLimit } from './failure.js';
-import { Quota } from './quota.js';
 
 /** A request is held several times over: as bytes, as text, as a value, and again on its way out. */
 const SHARE_OF_HEAP = 1 / 8;
@@ -52,7 +52,7 @@ export class MemoryBudget {
 }
 
 /** What one thing of one user holds in a pool. Whoever makes a reservation releases it. */
-export class Reservation {
+export class MemoryReservation {
   /** As last set by `resize`. */
   size = 0;
 

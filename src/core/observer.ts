@@ -1,5 +1,4 @@
-import type { Layer, RoutedCall, Source } from './call.js';
-import type { Meter } from './meter.js';
+import type { Middleware, RoutedCall, Source } from './call.js';
 import type { AuditStatus } from './recorder.js';
 import type { BackendAddress, BackendStatus } from './status.js';
 
@@ -7,15 +6,15 @@ import type { BackendAddress, BackendStatus } from './status.js';
 export interface Observer {
   readonly meter: Meter | undefined;
   /** Around a whole call. */
-  readonly incoming: Layer;
+  readonly incoming: Middleware;
   /** Around each request to a backend. */
-  outgoing(addressOf: (call: RoutedCall) => BackendAddress | undefined): Layer<RoutedCall>;
+  outgoing(addressOf: (call: RoutedCall) => BackendAddress | undefined): Middleware<RoutedCall>;
   /** Gives the body of `/metrics`, if that is served. */
   readonly scrape: (() => Promise<string>) | undefined;
 }
 
 /** The state of the gateway at one moment. */
-export interface Vitals {
+export interface GatewayStats {
   readonly sessions: number;
   readonly streams: Readonly<Record<Source['transport'], number>>;
   readonly childProcesses: number;
@@ -23,4 +22,28 @@ export interface Vitals {
   readonly audit: AuditStatus | undefined;
   /** Undefined without Redis. */
   readonly isStoreUp: boolean | undefined;
+}
+
+/** The metrics that parts other than `telemetry/` report. `telemetry/otel/instruments.ts` describes each. */
+export type ReportedMetric =
+  | 'toolhive_rate_limit_decisions'
+  | 'toolhive_rate_limit_fail_open'
+  | 'toolhive_rate_limit_redis_errors'
+  | 'toolhive_rate_limit_check_latency'
+  | 'toolhive_vmcp_backend_revision_reclassifications'
+  | `toolhive_vmcp_workflow_${'executions' | 'errors' | 'duration'}`
+  | `toolhive_vmcp_optimizer_${'find_tool' | 'call_tool'}_${'requests' | 'errors' | 'duration'}`
+  | `toolhive_vmcp_optimizer_${'find_tool_results' | 'call_tool_not_found' | 'token_savings_percent'}`
+  | 'vmcp_redis_errors';
+
+/** A value must never be text that a client chose. */
+export type Labels = Readonly<Record<string, string | undefined>>;
+
+export interface Meter {
+  /** Adds to a counter, by default one, or observes a histogram's value. Durations are in seconds. */
+  record(metric: ReportedMetric, labels: Labels, value?: number): void;
+}
+
+export function secondsSince(startedAt: number): number {
+  return (performance.now() - startedAt) / 1000;
 }

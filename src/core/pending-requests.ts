@@ -1,10 +1,11 @@
 import { randomInt, randomUUID } from 'node:crypto';
+import { isRequestId, type RequestId, type RpcRequest, type RpcResponse } from '../protocol/jsonrpc.js';
+import { readMeta, withMeta } from '../protocol/meta.js';
+import { isObject, type JsonObject } from '../util/json.js';
 import type { RequestOptions } from './call.js';
 import { Failure, peerError, toFailure } from './failure.js';
-import { isObject, type JsonObject, metaOf, withMeta } from './json.js';
-import { isRequestId, type RequestId, type RpcRequest, type RpcResponse } from './jsonrpc.js';
 
-export interface Transmission<Options> {
+export interface RequestSender<Options> {
   send(request: RpcRequest, options: Options): Promise<void>;
   /** Tells the peer that nobody waits for this request any more. Returns what the request fails with. */
   abandon(request: RpcRequest, reason: Failure, options: Options): Failure;
@@ -26,26 +27,26 @@ export class PendingRequests<Options extends RequestOptions> {
   private lastId = 0;
   private prefix: string | undefined;
 
-  constructor(private readonly transmission: Transmission<Options>) {}
+  constructor(private readonly sender: RequestSender<Options>) {}
 
   request(method: string, params: JsonObject, options: Options): Promise<JsonObject> {
     return new Promise((resolve, reject) => {
       if (options.cancellation.reason) throw options.cancellation.reason;
       const id = this.prefix ? `${this.prefix}${++this.lastId}` : ++this.lastId;
-      const token = metaOf(params).progressToken;
+      const token = readMeta(params).progressToken;
       const sent = token === undefined ? params : withMeta(params, { progressToken: id });
       const request: RpcRequest = { jsonrpc: '2.0', id, method, params: sent };
       const entry: Pending<Options> = { options, token, resolve, reject };
       this.pending.set(id, { entry });
       entry.stopListening = options.cancellation.onCancel((reason) => {
-        this.take(id)?.reject(this.transmission.abandon(request, reason, options));
+        this.take(id)?.reject(this.sender.abandon(request, reason, options));
       });
-      this.transmission.send(request, options).catch((error) => this.take(id)?.reject(toFailure(error)));
+      this.sender.send(request, options).catch((error) => this.take(id)?.reject(toFailure(error)));
     });
   }
 
   /** For a peer that other replicas send requests to as well. The ids stay below 16 digits. */
-  avoidOtherReplicas(): void {
+  useRandomIdRange(): void {
     this.lastId = randomInt(1, 2 ** 29) * 2 ** 20;
   }
 
@@ -60,7 +61,7 @@ export class PendingRequests<Options extends RequestOptions> {
     return this.prefix ? echoed : Number(echoed);
   }
 
-  optionsOf(id: unknown): Options | undefined {
+  findOptions(id: unknown): Options | undefined {
     return this.pending.get(this.sentId(id))?.entry?.options;
   }
 

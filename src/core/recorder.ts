@@ -1,8 +1,8 @@
-import type { Caller, Outcome, TraceContext } from './call.js';
-import type { EventType } from './event-types.js';
+import type { Subject } from '../protocol/methods.js';
+import type { TraceContext } from '../protocol/trace-context.js';
+import type { JsonObject } from '../util/json.js';
+import type { Caller, Outcome } from './call.js';
 import { Failure } from './failure.js';
-import type { JsonObject } from './json.js';
-import type { Subject } from './protocol.js';
 
 /** Something that happened, as the audit log needs to know it. */
 export interface Operation {
@@ -47,7 +47,7 @@ export interface Recorder {
   /** Resolves once the operating system has the event: true, or false if the reply must be withheld. */
   record(operation: Operation): Promise<boolean>;
   /** The same for a call that is about to go to its backend. */
-  intend(operation: Operation): Promise<boolean>;
+  recordIntent(operation: Operation): Promise<boolean>;
 }
 
 const DONE = Promise.resolve(true);
@@ -57,7 +57,7 @@ export const NO_RECORDER: Recorder = {
   isRefusing: false,
   admits: () => true,
   record: () => DONE,
-  intend: () => DONE,
+  recordIntent: () => DONE,
 };
 
 export function auditUnavailable(): Failure {
@@ -67,3 +67,33 @@ export function auditUnavailable(): Failure {
     { status: 503 },
   );
 }
+
+/** The values of an audit event's `type`. */
+export const EVENT_TYPES = [
+  'mcp_initialize',
+  'mcp_tool_call',
+  'mcp_resource_read',
+  'mcp_prompt_get',
+  'mcp_completion',
+  'mcp_tools_list',
+  'mcp_resources_list',
+  'mcp_prompts_list',
+  'mcp_notification',
+  'mcp_ping',
+  'mcp_logging',
+  'mcp_roots_list_changed',
+  'mcp_request',
+  'http_request',
+  'sse_connection',
+  'vmcp_workflow_started',
+  'vmcp_workflow_completed',
+  'vmcp_workflow_failed',
+  'vmcp_workflow_timed_out',
+  'vmcp_workflow_step_started',
+  'vmcp_workflow_step_completed',
+  'vmcp_workflow_step_failed',
+  'vmcp_workflow_step_skipped',
+  'vmcp_tool_changed',
+] as const;
+
+export type EventType = (typeof EVENT_TYPES)[number];

@@ -1,10 +1,10 @@
-import type { Caller, Line, RequestOptions } from './call.js';
-import type { JsonObject } from './json.js';
+import type { JsonObject } from '../util/json.js';
+import type { Caller, ClientChannel, RequestOptions } from './call.js';
 
 /** The one client that a backend's message is for. */
-export interface Addressee {
+export interface Recipient {
   readonly caller: Caller;
-  readonly line: Line;
+  readonly channel: ClientChannel;
   /** The backend that speaks; missing when the gateway itself does. */
   readonly backend?: string;
   /** The call that the message belongs to, when that is certain. */
@@ -13,6 +13,6 @@ export interface Addressee {
 
 /** The way back: everything sent to a client, other than a reply, goes through here. */
 export interface Relay {
-  notify(to: Addressee, method: string, params: JsonObject): void;
-  ask(to: Addressee, method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject>;
+  notify(to: Recipient, method: string, params: JsonObject): void;
+  request(to: Recipient, method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject>;
 }

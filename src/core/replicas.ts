@@ -1,5 +1,5 @@
+import type { JsonObject } from '../util/json.js';
 import type { RequestOptions } from './call.js';
-import type { JsonObject } from './json.js';
 
 // What the replicas of one gateway share. With `sessionStorage.provider: memory` there is none of it.
 
@@ -18,7 +18,7 @@ export interface Peers {
 }
 
 /** Small texts that expire. While the store is away nothing is found, and what is put reaches it afterwards. */
-export interface Notes {
+export interface KeyValueStore {
   put(key: string, text: string, lifetime: number): Promise<void>;
   get(key: string): Promise<string | undefined>;
 }
@@ -56,7 +56,7 @@ export interface SessionStore {
 
 export interface Store {
   readonly peers: Peers;
-  readonly notes: Notes;
+  readonly notes: KeyValueStore;
   readonly sessions: SessionStore;
   readonly status: { readonly isUp: boolean; readonly hasBeenUp: boolean };
   /** Takes a token from every bucket or from none, and gives each one's wait. Undefined while the store is away. */

@@ -1,15 +1,16 @@
+import { parsingOverhead, sizeOfString, sizeOfValue } from '../util/memory-size.js';
+import type { Sender } from './call.js';
 import { Failure } from './failure.js';
-import { type MemoryBudget, Reservation } from './memory-budget.js';
-import { parsingOverhead, sizeOfText } from './memory-size.js';
+import { type MemoryBudget, MemoryReservation } from './memory-budget.js';
 
 /** A request up to this size has a pool of its own, so that large ones cannot keep ordinary calls out. */
 const SMALL_REQUEST_BYTES = 16 * 1024;
 
 /** One request's part of the memory budget. Whoever makes one releases it. */
 export class RequestMemory {
-  private readonly large: Reservation;
+  private readonly large: MemoryReservation;
   /** Holds the headers, and the body if that is small. */
-  private readonly small: Reservation;
+  private readonly small: MemoryReservation;
   private holders = 1;
 
   constructor(
@@ -17,8 +18,8 @@ export class RequestMemory {
     private readonly user: string,
     private readonly headerBytes = 0,
   ) {
-    this.large = new Reservation(budget.largeRequests, user);
-    this.small = new Reservation(budget.smallRequests, user);
+    this.large = new MemoryReservation(budget.largeRequests, user);
+    this.small = new MemoryReservation(budget.smallRequests, user);
   }
 
   /** Grows to a body of `bytes`, or returns the refusal. */
@@ -34,7 +35,7 @@ export class RequestMemory {
   /** Grows to what parsing `text` will take, or returns the refusal. */
   growToParse(text: string): Failure | undefined {
     const overhead = parsingOverhead(text);
-    const size = sizeOfText(text) + overhead;
+    const size = sizeOfString(text) + overhead;
     if (text.length <= SMALL_REQUEST_BYTES) return this.small.resize(this.headerBytes + size);
     // Wide characters make a request count for more, but never too much to be served alone.
     const capped = Math.min(size, this.budget.largeRequests.quota.limit);
@@ -51,8 +52,8 @@ export class RequestMemory {
    * Returns the function to call once when it has ended, and throws if there is no room.
    */
   keep(): () => void {
-    const kept = new Reservation(this.budget.keptRequests, this.user);
-    const state = new Reservation(this.budget.state, this.user);
+    const kept = new MemoryReservation(this.budget.keptRequests, this.user);
+    const state = new MemoryReservation(this.budget.state, this.user);
     const refusal = kept.resize(this.large.size) ?? state.resize(Math.max(this.small.size, this.headerBytes));
     if (refusal) {
       kept.release();
@@ -77,4 +78,9 @@ export class RequestMemory {
 function neverFits(bytes: number, limit: number): Failure {
   const message = `The request and its JSON values count as ${bytes} bytes: the limit is ${limit}. Send less, or raise limits.maxRequestBytesInFlight`;
   return new Failure('invalid_request', message, { status: 413 });
+}
+
+/** The size of the headers that a sender carries whole, because backends have to get them unchanged. */
+export function sizeOfForwardedHeaders({ source, passthrough: passed }: Sender): number {
+  return sizeOfValue(source.trace) + sizeOfValue(passed?.all);
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { PassedHeaders } from './call.js';
+import type { PassthroughHeaders } from './call.js';
 
 export const MASK = '[REDACTED]';
 
@@ -28,7 +28,9 @@ export class Secrets {
 
   add(values: Iterable<string>): void {
     const all = new Set(
-      [...this.values, ...[...values].flatMap(formsOf)].filter((value) => value.length >= SHORTEST_SECRET),
+      [...this.values, ...[...values].flatMap(printedForms)].filter(
+        (value) => value.length >= SHORTEST_SECRET,
+      ),
     );
     // Longest first, so that a secret which contains another is masked whole.
     this.values = [...all].sort((a, b) => b.length - a.length);
@@ -48,14 +50,14 @@ export class Secrets {
 }
 
 /** Kept apart from the gateway's own: a caller chooses these values, and could blank any word for everyone. */
-export function passedSecrets(passed: PassedHeaders | undefined): Secrets | undefined {
+export function passthroughSecrets(passed: PassthroughHeaders | undefined): Secrets | undefined {
   if (!passed?.digest) return undefined;
   const secrets = new Secrets();
-  secrets.add(Object.values(passed.lasting).flatMap((value) => [value, withoutScheme(value)]));
+  secrets.add(Object.values(passed.credentials).flatMap((value) => [value, withoutScheme(value)]));
   return secrets;
 }
 
 /** A backend may print a secret inside JSON, and its output is logged line by line. */
-function formsOf(secret: string): string[] {
+function printedForms(secret: string): string[] {
   return [secret, JSON.stringify(secret).slice(1, -1), ...secret.split('\n').map((line) => line.trim())];
 }

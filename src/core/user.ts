@@ -1,4 +1,4 @@
-import type { JsonObject } from './json.js';
+import type { JsonObject } from '../util/json.js';
 
 export interface User {
   /** For audit; missing when the caller could not be identified. */
@@ -25,10 +25,10 @@ export const ANONYMOUS_USER: User = {
 
 /** The claims are ToolHive's, which its users' policies test. */
 export function tokenlessUser(sub: string, name: string): User {
-  return userOf({ iss: 'toolhive-local', aud: 'toolhive', sub, name, email: `${sub}@localhost` });
+  return userFromClaims({ iss: 'toolhive-local', aud: 'toolhive', sub, name, email: `${sub}@localhost` });
 }
 
-export function userOf(claims: JsonObject): User {
+export function userFromClaims(claims: JsonObject): User {
   const id = String(claims.sub);
   const names = [claims.name, claims.preferred_username, claims.email];
   const name = names.find((value): value is string => typeof value === 'string' && value !== '') ?? id;

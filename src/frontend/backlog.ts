@@ -1,6 +1,6 @@
-import { isRequest, isResponse, type RpcMessage } from '../core/jsonrpc.js';
-import type { Reservation } from '../core/memory-budget.js';
-import { sizeOfValue } from '../core/memory-size.js';
+import type { MemoryReservation } from '../core/memory-budget.js';
+import { isRequest, isResponse, type RpcMessage } from '../protocol/jsonrpc.js';
+import { sizeOfValue } from '../util/memory-size.js';
 
 const MAX_NOTIFICATIONS = 32;
 
@@ -8,7 +8,7 @@ const MAX_NOTIFICATIONS = 32;
 export class Backlog {
   private readonly messages: RpcMessage[] = [];
 
-  constructor(private readonly reservation: Reservation) {}
+  constructor(private readonly reservation: MemoryReservation) {}
 
   add(message: RpcMessage): void {
     if (isResponse(message) || isRequest(message) || message.method === 'notifications/message') return;

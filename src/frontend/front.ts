@@ -2,9 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Settings } from '../config/schema.js';
 import type { Call, Caller, Outcome, Sender } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
-import { Capabilities } from '../core/capabilities.js';
 import { Failure, shuttingDown, toWire } from '../core/failure.js';
-import { type JsonObject, objectOf, withoutMeta } from '../core/json.js';
+import type { Operation } from '../core/recorder.js';
+import type { RequestMemory } from '../core/request-memory.js';
+import type { Gateway } from '../gateway/gateway.js';
+import { Capabilities } from '../protocol/capabilities.js';
 import {
   ErrorCode,
   isMessage,
@@ -14,12 +16,11 @@ import {
   type RpcMessage,
   type RpcNotification,
   type RpcResponse,
-} from '../core/jsonrpc.js';
-import { ENVELOPE_KEYS, eraOf } from '../core/protocol.js';
-import type { Operation } from '../core/recorder.js';
-import type { RequestMemory } from '../core/request-memory.js';
-import { parseJson, TooDeep } from '../core/wire-json.js';
-import type { Gateway } from '../gateway/gateway.js';
+} from '../protocol/jsonrpc.js';
+import { eraOf } from '../protocol/mcp.js';
+import { ENVELOPE_KEYS, withoutMeta } from '../protocol/meta.js';
+import { asObject, type JsonObject } from '../util/json.js';
+import { JsonTooDeepError, parseJson } from '../util/wire-json.js';
 
 /** Where the messages that precede a reply go. */
 export interface Outlet {
@@ -87,7 +88,7 @@ export class Front {
       { failure },
       message,
     );
-    return errorReply(isMessage(input) && isResponse(input) ? null : objectOf(input).id, failure, caller);
+    return errorReply(isMessage(input) && isResponse(input) ? null : asObject(input).id, failure, caller);
   }
 
   /** For a wait at the door, of which the drain knows nothing: shutdown ends it with a refusal. */
@@ -138,7 +139,7 @@ export function parseInput(text: string, memory: RequestMemory): unknown {
   try {
     return parseJson(text);
   } catch (error) {
-    if (error instanceof TooDeep) throw badRequest(error.message);
+    if (error instanceof JsonTooDeepError) throw badRequest(error.message);
     // The parser's own message quotes the input, which may hold a secret.
     throw badRequest('Parse error: the request is not valid JSON', ErrorCode.parseError);
   }

@@ -1,9 +1,9 @@
 import type { Authenticator } from '../access/authenticator.js';
 import type { Sender } from '../core/call.js';
-import { isRequest } from '../core/jsonrpc.js';
-import type { Vitals } from '../core/observer.js';
+import type { GatewayStats } from '../core/observer.js';
 import type { RequestMemory } from '../core/request-memory.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { isRequest } from '../protocol/jsonrpc.js';
 import { claimsModern } from './eras/envelope.js';
 import { LegacyAdapter } from './eras/legacy.js';
 import { ModernAdapter } from './eras/modern.js';
@@ -31,7 +31,7 @@ export class Frontend {
     this.sessions = new Sessions(this.front, shared);
   }
 
-  get vitals(): Vitals {
+  get vitals(): GatewayStats {
     const { backends, childProcesses, options } = this.front.gateway;
     return {
       ...this.sessions.census,

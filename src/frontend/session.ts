@@ -1,17 +1,26 @@
-import type { Ask, Caller, Line, RequestOptions, Sender, Session, Source } from '../core/call.js';
+import type {
+  Caller,
+  ClientChannel,
+  RequestOptions,
+  Sender,
+  SendRequest,
+  Session,
+  Source,
+} from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
-import { Capabilities } from '../core/capabilities.js';
-import { sessionDigest } from '../core/digest.js';
+import type { ClientResponseMemory } from '../core/client-response-memory.js';
 import { Failure } from '../core/failure.js';
-import type { HeldAnswers } from '../core/held-answers.js';
-import type { JsonObject } from '../core/json.js';
-import { isResponse, notification, type Outgoing, type RpcMessage } from '../core/jsonrpc.js';
-import { Reservation } from '../core/memory-budget.js';
-import { sizeOfForwardedHeaders, sizeOfText } from '../core/memory-size.js';
+import { MemoryReservation } from '../core/memory-budget.js';
 import { PendingRequests } from '../core/pending-requests.js';
-import type { Implementation, LogLevel } from '../core/protocol.js';
 import type { SessionRecord, SharedSession } from '../core/replicas.js';
+import { sizeOfForwardedHeaders } from '../core/request-memory.js';
 import type { Gateway } from '../gateway/gateway.js';
+import { Capabilities } from '../protocol/capabilities.js';
+import { isResponse, notification, type Outgoing, type RpcMessage } from '../protocol/jsonrpc.js';
+import type { Implementation, LogLevel } from '../protocol/mcp.js';
+import { sessionDigest } from '../util/digest.js';
+import type { JsonObject } from '../util/json.js';
+import { sizeOfString } from '../util/memory-size.js';
 import { Backlog } from './backlog.js';
 import type { Outlet } from './front.js';
 
@@ -76,7 +85,7 @@ export class ClientSession implements Session {
   private readonly requests = new Set<OpenRequest>();
   private stream: Stream | undefined;
   private readonly backlog: Backlog;
-  private readonly reservation: Reservation;
+  private readonly reservation: MemoryReservation;
 
   /** `owner` is the key of the one user who may use it. */
   constructor(
@@ -86,8 +95,8 @@ export class ClientSession implements Session {
     private readonly gateway: Pick<Gateway, 'memory' | 'settings'>,
   ) {
     this.digest = sessionDigest(id);
-    this.backlog = new Backlog(new Reservation(gateway.memory.state, owner));
-    this.reservation = new Reservation(gateway.memory.state, owner);
+    this.backlog = new Backlog(new MemoryReservation(gateway.memory.state, owner));
+    this.reservation = new MemoryReservation(gateway.memory.state, owner);
   }
 
   get hasStream(): boolean {
@@ -100,12 +109,12 @@ export class ClientSession implements Session {
 
   share(siblings: Siblings): void {
     this.shared = siblings;
-    this.questions.avoidOtherReplicas();
+    this.questions.useRandomIdRange();
   }
 
-  callerFrom({ user, source, passed }: Sender): Caller {
+  callerFrom({ user, source, passthrough: passed }: Sender): Caller {
     const { capabilities = Capabilities.none, revision, client } = this.handshake ?? {};
-    return { user, source, passed, capabilities, revision, client, session: this };
+    return { user, source, passthrough: passed, capabilities, revision, client, session: this };
   }
 
   /**
@@ -116,11 +125,12 @@ export class ClientSession implements Session {
     const headerCopies = OWN_HEADER_COPIES + this.gateway.settings().backends.length;
     const size =
       headerCopies * sizeOfForwardedHeaders(sender) +
-      CAPABILITY_COPIES * sizeOfText(handshake?.capabilities.key ?? '');
+      CAPABILITY_COPIES * sizeOfString(handshake?.capabilities.key ?? '');
     if (size > this.reservation.size && !this.ended.reason) this.reservation.require(size);
   }
 
-  readonly ask: Ask = (method, params, options) => this.questions.request(method, params, options);
+  readonly request: SendRequest = (method, params, options) =>
+    this.questions.request(method, params, options);
 
   notify(method: string, params: JsonObject): void {
     const message = notification(method, params);
@@ -133,10 +143,10 @@ export class ClientSession implements Session {
   }
 
   /** Reaches the client on a request's own reply, or else on the session's stream. */
-  lineVia(outlet: Outlet, answers: HeldAnswers): Line {
+  lineVia(outlet: Outlet, answers: ClientResponseMemory): ClientChannel {
     return {
       notify: (method, params) => this.deliver(notification(method, params), outlet),
-      ask: answers.charging((method, params, options) =>
+      request: answers.charging((method, params, options) =>
         this.questions.request(method, params, { ...options, outlet }),
       ),
     };

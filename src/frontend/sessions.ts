@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { Sender } from '../core/call.js';
 import { Failure, overLimit } from '../core/failure.js';
-import { copyText } from '../core/memory-size.js';
-import type { Vitals } from '../core/observer.js';
-import { Quota } from '../core/quota.js';
+import type { GatewayStats } from '../core/observer.js';
 import { sweepInterval } from '../core/replicas.js';
+import { copyString } from '../util/memory-size.js';
+import { Quota } from '../util/quota.js';
 import type { Front } from './front.js';
 import type { SharedSessions } from './replicas/shared-sessions.js';
 import { ClientSession } from './session.js';
@@ -30,7 +30,7 @@ export class Sessions {
     this.sweeper = setInterval(() => this.sweep(), sweepInterval(this.idleTimeout)).unref();
   }
 
-  get census(): Pick<Vitals, 'sessions' | 'streams'> {
+  get census(): Pick<GatewayStats, 'sessions' | 'streams'> {
     const streams = { http: 0, sse: 0, stdio: 0, none: 0 };
     for (const { hasStream, transport } of this.byId.values()) if (hasStream) streams[transport]++;
     return { sessions: this.byId.size, streams };
@@ -44,7 +44,7 @@ export class Sessions {
 
   /** To anyone but its owner, a session does not exist. */
   async get(id: string, sender: Sender): Promise<ClientSession> {
-    const session = this.byId.get(id) ?? (await this.front.untilClosing(this.adopt(copyText(id), sender)));
+    const session = this.byId.get(id) ?? (await this.front.untilClosing(this.adopt(copyString(id), sender)));
     if (session?.transport !== sender.source.transport || session.owner !== sender.user.key) {
       const message = 'Session not found. It has ended or expired; start a new one with initialize';
       throw new Failure('not_found', message, { status: 404, code: SESSION_NOT_FOUND });

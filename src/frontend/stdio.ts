@@ -2,10 +2,10 @@ import type { Readable, Writable } from 'node:stream';
 import type { Source } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
 import { toFailure } from '../core/failure.js';
-import type { Outgoing } from '../core/jsonrpc.js';
-import { LineSplitter } from '../core/lines.js';
 import { RequestMemory } from '../core/request-memory.js';
-import { stringifyJson } from '../core/wire-json.js';
+import type { Outgoing } from '../protocol/jsonrpc.js';
+import { LineSplitter } from '../util/line-splitter.js';
+import { stringifyJson } from '../util/wire-json.js';
 import { parseInput, type Reply, tooLarge } from './front.js';
 import type { Frontend } from './frontend.js';
 

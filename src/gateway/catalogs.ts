@@ -7,7 +7,7 @@ import { SEARCH_TOOLS } from '../catalog/own-tools.js';
 import { toolsUsedBy } from '../config/composite.js';
 import type { AggregationConfig, Settings } from '../config/schema.js';
 import { type Caller, type Session, viewKey } from '../core/call.js';
-import type { Offer } from '../core/listing.js';
+import type { BackendListing } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
 import type { User } from '../core/user.js';
 
@@ -45,7 +45,7 @@ export class Catalogs {
 
   /** For routing: it also has what the caller may not use. */
   of(caller: Caller): Catalog {
-    const { session, passed } = caller;
+    const { session, passthrough: passed } = caller;
     const { version } = this.registry;
     const known = session ? this.sessionViews.get(session) : this.userViews.get(viewKey(caller));
     if (known?.version === version && known.digest === passed?.digest) return known.catalog;
@@ -88,7 +88,7 @@ export class Catalogs {
     return this.shownTo(caller);
   }
 
-  private catalogOf(offers: readonly Offer[]): Catalog {
+  private catalogOf(offers: readonly BackendListing[]): Catalog {
     const { aggregation } = this.settings();
     if (aggregation !== this.builtWith) this.built.clear();
     this.builtWith = aggregation;

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { Ask, Call, Line } from '../core/call.js';
+import type { Call, ClientChannel, SendRequest } from '../core/call.js';
 import { Failure } from '../core/failure.js';
-import { ErrorCode } from '../core/jsonrpc.js';
+import { ErrorCode } from '../protocol/jsonrpc.js';
 
-const cannotAsk: Ask = async (method) => {
+const cannotAsk: SendRequest = async (method) => {
   throw new Failure('invalid_request', `The client cannot answer this ${method}`, {
     code: ErrorCode.methodNotFound,
   });
@@ -15,13 +15,13 @@ const cannotAsk: Ask = async (method) => {
  */
 export function childOf(
   parent: Call,
-  own: Pick<Call, 'params' | 'cancellation' | 'step'> & Pick<Line, 'notify'>,
+  own: Pick<Call, 'params' | 'cancellation' | 'step'> & Pick<ClientChannel, 'notify'>,
 ): Call {
-  const { id: parentId, caller, line, trace } = parent;
+  const { id: parentId, caller, channel: line, trace } = parent;
   const { params, cancellation, step, notify } = own;
   return {
     ...{ id: randomUUID(), parentId, isNotification: false, method: 'tools/call' },
     ...{ params, caller, cancellation, trace, step },
-    line: { notify, ask: line.ask ?? cannotAsk },
+    channel: { notify, request: line.request ?? cannotAsk },
   };
 }

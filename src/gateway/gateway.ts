@@ -14,7 +14,7 @@ import type { Recorder } from '../core/recorder.js';
 import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
 import type { BackendStatus } from '../core/status.js';
-import { waitAtMost } from '../core/wait.js';
+import { waitAtMost } from '../util/async.js';
 import { Admission } from './layers/admit.js';
 import { createPipeline, type Pipeline } from './pipeline.js';
 import { createRelay } from './relay.js';

@@ -1,8 +1,8 @@
 import type { Registry } from '../backend/registry.js';
 import type { Lists } from '../catalog/lists.js';
-import type { Caller, Listener } from '../core/call.js';
-import { type ListKind, listChangedMethod } from '../core/protocol.js';
+import type { Caller, NotificationStream } from '../core/call.js';
 import type { Relay } from '../core/relay.js';
+import { type ListKind, listChangedMethod } from '../protocol/mcp.js';
 import type { Catalogs } from './catalogs.js';
 
 /** Changes this close together, such as several backends starting, become one notification. */
@@ -16,7 +16,7 @@ interface Watch {
 
 /** Tells each listening client when a list differs from what it last was for that client. */
 export class ListChanges {
-  private readonly watches = new Map<Listener, Watch>();
+  private readonly watches = new Map<NotificationStream, Watch>();
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -29,7 +29,7 @@ export class ListChanges {
     });
   }
 
-  watch(caller: Caller, listener: Listener, kinds: readonly ListKind[]): void {
+  watch(caller: Caller, listener: NotificationStream, kinds: readonly ListKind[]): void {
     const known = this.watches.get(listener);
     // A session's newer token may have other claims, and so other lists.
     if (known) {
@@ -49,7 +49,8 @@ export class ListChanges {
       // Every replica sees the change, and the client is to hear of it once.
       if (caller.session?.shared?.isHome === false) continue;
       for (const kind of kinds) {
-        if (watch.seen[kind] !== seen[kind]) this.relay.notify({ caller, line }, listChangedMethod(kind), {});
+        if (watch.seen[kind] !== seen[kind])
+          this.relay.notify({ caller, channel: line }, listChangedMethod(kind), {});
       }
     }
   }

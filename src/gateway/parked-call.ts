@@ -1,9 +1,10 @@
 import { failed, type Handler, type Outcome, type RequestOptions, type RoutedCall } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
-import { type Deferred, deferred } from '../core/deferred.js';
+import type { ClientResponseMemory } from '../core/client-response-memory.js';
 import { Failure } from '../core/failure.js';
-import type { HeldAnswers } from '../core/held-answers.js';
-import { isObject, type JsonObject, metaOf, objectOf, omit } from '../core/json.js';
+import { readMeta } from '../protocol/meta.js';
+import { type Deferred, deferred } from '../util/async.js';
+import { asObject, isObject, type JsonObject, omit } from '../util/json.js';
 
 interface Question {
   readonly request: JsonObject;
@@ -11,7 +12,7 @@ interface Question {
 }
 
 /** What a parked call needs of one of its client's requests. */
-export type Round = Pick<RoutedCall, 'params' | 'cancellation' | 'line'>;
+export type Round = Pick<RoutedCall, 'params' | 'cancellation' | 'channel'>;
 
 /** How a round ends: with the call's outcome, or with questions for the client. */
 export type RoundEnd = { readonly outcome: Outcome } | { readonly inputRequests: JsonObject };
@@ -37,14 +38,14 @@ export class ParkedCall {
 
   constructor(
     readonly first: RoutedCall,
-    private readonly answers: HeldAnswers,
+    private readonly answers: ClientResponseMemory,
     private readonly hooks: ParkedCallHooks,
   ) {}
 
   start(next: Handler<RoutedCall>): Promise<RoundEnd> {
     const end = this.resume(this.first);
-    const line = { notify: this.notify.bind(this), ask: this.answers.charging(this.ask.bind(this)) };
-    this.running = next({ ...this.first, line, cancellation: this.cancellation })
+    const channel = { notify: this.notify.bind(this), request: this.answers.charging(this.ask.bind(this)) };
+    this.running = next({ ...this.first, channel, cancellation: this.cancellation })
       .catch(failed)
       .then((outcome) => this.end(outcome));
     return end;
@@ -61,14 +62,14 @@ export class ParkedCall {
     const end = deferred<RoundEnd>();
     this.round = { call, end };
     this.passAnswers(call);
-    const stopListening = this.cancellation.follow(call.cancellation);
+    const stopListening = this.cancellation.linkTo(call.cancellation);
     this.endRoundIfDue();
     return end.promise.finally(stopListening);
   }
 
   /** A question may still be open after its call has ended. */
   passAnswers({ params }: Round): void {
-    for (const [key, response] of Object.entries(objectOf(params.inputResponses))) {
+    for (const [key, response] of Object.entries(asObject(params.inputResponses))) {
       if (!isObject(response)) continue;
       this.questions.get(key)?.answer.resolve(response);
       this.questions.delete(key);
@@ -78,10 +79,10 @@ export class ParkedCall {
   private notify(method: string, params: JsonObject): void {
     const call = this.round?.call;
     if (method !== 'notifications/progress') {
-      call?.line.notify(method, params);
+      call?.channel.notify(method, params);
     } else if (call) {
-      const { progressToken } = metaOf(call.params);
-      if (progressToken !== undefined) call.line.notify(method, { ...params, progressToken });
+      const { progressToken } = readMeta(call.params);
+      if (progressToken !== undefined) call.channel.notify(method, { ...params, progressToken });
     }
   }
 

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Settings } from '../config/schema.js';
 import type { Handler, Outcome, RoutedCall } from '../core/call.js';
+import { ClientResponseMemory } from '../core/client-response-memory.js';
 import { Failure, invalidParams, overLimit } from '../core/failure.js';
-import { HeldAnswers } from '../core/held-answers.js';
 import type { Logger } from '../core/logger.js';
-import { type MemoryBudget, Reservation } from '../core/memory-budget.js';
-import { sizeOfValue } from '../core/memory-size.js';
-import { Quota } from '../core/quota.js';
+import { type MemoryBudget, MemoryReservation } from '../core/memory-budget.js';
 import type { Recorder } from '../core/recorder.js';
+import { sizeOfValue } from '../util/memory-size.js';
+import { Quota } from '../util/quota.js';
 import { recordOutcome } from './layers/audit.js';
 import { callEnded, ParkedCall, type Round, type RoundEnd } from './parked-call.js';
 
@@ -25,7 +25,7 @@ interface ParkedResources {
   parkedAt: number;
   /** Set if it ended between two rounds. Resolves when the outcome is on record. */
   recordedOutcome?: Promise<Outcome>;
-  readonly outcomeReservation: Reservation;
+  readonly outcomeReservation: MemoryReservation;
   release(): void;
 }
 
@@ -48,7 +48,9 @@ export class ParkedCalls {
 
   /** Runs a call, which is parked only if its backend asks a question. */
   start(call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {
-    const answers = new HeldAnswers(new Reservation(this.options.memory.state, call.caller.user.key));
+    const answers = new ClientResponseMemory(
+      new MemoryReservation(this.options.memory.state, call.caller.user.key),
+    );
     const parked: ParkedCall = new ParkedCall(call, answers, {
       beforeQuestion: () => this.hold(parked),
       endedBetweenRounds: async (outcome) => {
@@ -90,7 +92,7 @@ export class ParkedCalls {
       releaseRequest?.();
       throw overLimit('calls that wait for an answer', 'maxParkedCalls', this.quota.limit);
     }
-    const outcomeReservation = new Reservation(this.options.memory.state, caller.user.key);
+    const outcomeReservation = new MemoryReservation(this.options.memory.state, caller.user.key);
     const release = (): void => {
       if (!this.resources.delete(parked)) return;
       this.quota.release(caller.user.key);

@@ -1,15 +1,15 @@
 import type { Rules } from '../access/rulebook.js';
 import type { Registry } from '../backend/registry.js';
 import type { Settings } from '../config/schema.js';
-import type { Call, Caller, Handler, Layer } from '../core/call.js';
+import type { Call, Caller, Handler, Middleware } from '../core/call.js';
 import type { Logger } from '../core/logger.js';
 import type { MemoryBudget } from '../core/memory-budget.js';
 import type { Observer } from '../core/observer.js';
-import { type Implementation, LIST_KINDS } from '../core/protocol.js';
 import type { Recorder } from '../core/recorder.js';
 import type { Relay } from '../core/relay.js';
 import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
+import { type Implementation, LIST_KINDS } from '../protocol/mcp.js';
 import { Catalogs } from './catalogs.js';
 import { answer } from './layers/answer.js';
 import { askRounds } from './layers/ask-rounds.js';
@@ -39,7 +39,7 @@ export interface PipelineParts {
   readonly registry: Registry;
   readonly recorder: Recorder;
   readonly relay: Relay;
-  readonly admit: Layer;
+  readonly admit: Middleware;
   readonly memory: MemoryBudget;
   readonly serverInfo: Implementation;
   readonly log: Logger;
@@ -129,6 +129,9 @@ export function createPipeline(parts: PipelineParts): Pipeline {
   return { handle, follow, abandonParked: parking.abandonAll };
 }
 
-function stack<C extends Call>(layers: readonly (Layer<C> | undefined)[], innermost: Handler<C>): Handler<C> {
+function stack<C extends Call>(
+  layers: readonly (Middleware<C> | undefined)[],
+  innermost: Handler<C>,
+): Handler<C> {
   return layers.reduceRight<Handler<C>>((next, layer) => layer?.(next) ?? next, innermost);
 }

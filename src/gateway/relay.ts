@@ -2,16 +2,16 @@ import type { Settings } from '../config/schema.js';
 import { type Caller, failed, type Outcome } from '../core/call.js';
 import { withDeadline } from '../core/deadline.js';
 import { Failure } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
-import { ErrorCode } from '../core/jsonrpc.js';
-import { LOG_LEVELS, logLevelOf } from '../core/protocol.js';
 import { auditUnavailable, type Operation, type Recorder } from '../core/recorder.js';
-import type { Addressee, Relay } from '../core/relay.js';
+import type { Recipient, Relay } from '../core/relay.js';
+import { ErrorCode } from '../protocol/jsonrpc.js';
+import { LOG_LEVELS, parseLogLevel } from '../protocol/mcp.js';
+import type { JsonObject } from '../util/json.js';
 
 /** Delivers what travels towards a client, if that client can take it, and records it. */
 export function createRelay(recorder: Recorder, settings: Settings): Relay {
   const record = (
-    { caller, backend, parentId }: Addressee,
+    { caller, backend, parentId }: Recipient,
     operation: Pick<Operation, 'kind' | 'method' | 'params' | 'startedAt' | 'outcome'>,
   ): Promise<boolean> => recorder.record({ ...operation, caller, parentId, toClient: { backend } });
 
@@ -27,21 +27,21 @@ export function createRelay(recorder: Recorder, settings: Settings): Relay {
         startedAt: performance.now(),
         outcome: { result: {} },
       });
-      to.line.notify(method, params);
+      to.channel.notify(method, params);
     },
 
-    async ask(to, method, params, { cancellation, onProgress }) {
+    async request(to, method, params, { cancellation, onProgress }) {
       if (recorder.isRefusing) throw auditUnavailable();
       const startedAt = performance.now();
       const timeout = settings().operational.timeouts.question;
       const limit = { waitingFor: 'The client', timeout, key: 'operational.timeouts.question' };
       const outcome = await withDeadline(limit, cancellation, async (deadline): Promise<Outcome> => {
-        if (!to.line.ask || !to.caller.capabilities.canAnswer(method, params)) {
+        if (!to.channel.request || !to.caller.capabilities.canAnswer(method, params)) {
           throw new Failure('invalid_request', `The client cannot answer this ${method}`, {
             code: ErrorCode.methodNotFound,
           });
         }
-        return { result: await to.line.ask(method, params, { cancellation: deadline, onProgress }) };
+        return { result: await to.channel.request(method, params, { cancellation: deadline, onProgress }) };
       }).catch(failed);
       if (!(await record(to, { kind: 'request', method, params, startedAt, outcome })))
         throw auditUnavailable();
@@ -54,6 +54,6 @@ export function createRelay(recorder: Recorder, settings: Settings): Relay {
 /** A session gets everything until it sets a level; a caller without one gets nothing unless it asks. */
 function wantsLog({ session, logLevel }: Caller, message: JsonObject): boolean {
   const threshold = session ? (session.logLevel ?? 'debug') : logLevel;
-  const level = logLevelOf(message.level) ?? 'info';
+  const level = parseLogLevel(message.level) ?? 'info';
   return threshold !== undefined && LOG_LEVELS.indexOf(level) >= LOG_LEVELS.indexOf(threshold);
 }

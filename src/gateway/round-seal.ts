@@ -1,9 +1,9 @@
 import { createPublicKey, generateKeyPairSync, type KeyObject, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { RoutedCall } from '../core/call.js';
-import { digest } from '../core/digest.js';
 import { Failure, invalidParams } from '../core/failure.js';
-import type { Notes } from '../core/replicas.js';
+import type { KeyValueStore } from '../core/replicas.js';
+import { sha256Hex } from '../util/digest.js';
 
 export interface RoundState {
   /** The id of the call that was the first round. */
@@ -23,7 +23,7 @@ export class RoundSeal {
   private readonly keys = generateKeyPairSync('ed25519');
   private readonly replicaKeys = new LRUCache<string, KeyObject>({ max: MAX_REPLICA_KEYS });
 
-  constructor(private readonly notes: Notes | undefined) {}
+  constructor(private readonly notes: KeyValueStore | undefined) {}
 
   async seal({ first, inner }: RoundState, call: RoutedCall, lifetime: number): Promise<string> {
     const { SignJWT } = await import('jose/jwt/sign');
@@ -64,9 +64,9 @@ export class RoundSeal {
 }
 
 function ownerOf({ caller }: RoutedCall): string {
-  return digest(caller.user.key);
+  return sha256Hex(caller.user.key);
 }
 
 function bindingOf({ method, route }: RoutedCall): string {
-  return digest(JSON.stringify([method, route.backend, route.target]));
+  return sha256Hex(JSON.stringify([method, route.backend, route.target]));
 }

@@ -5,8 +5,8 @@ import { namespaced } from '../catalog/resources.js';
 import { toolsUsedBy } from '../config/composite.js';
 import type { Settings } from '../config/schema.js';
 import type { Call, Caller, Route } from '../core/call.js';
-import type { Subject } from '../core/protocol.js';
-import type { Notes } from '../core/replicas.js';
+import type { KeyValueStore } from '../core/replicas.js';
+import type { Subject } from '../protocol/methods.js';
 import type { Catalogs } from './catalogs.js';
 
 const MAX_LINKS = 50_000;
@@ -26,14 +26,14 @@ export class Router {
     private readonly registry: Registry,
     private readonly settings: Settings,
     /** Tells other replicas of the links. */
-    private readonly notes: Notes | undefined,
+    private readonly notes: KeyValueStore | undefined,
   ) {}
 
   find(caller: Caller, type: Subject['type'], name: string): Route | undefined {
     const catalog = this.catalogs.of(caller);
     if (type === 'tool') {
       const route = catalog.toolRoutes.get(name);
-      return route?.own === 'workflow' && this.lacksSteps(caller, route) ? undefined : route;
+      return route?.builtIn === 'workflow' && this.lacksSteps(caller, route) ? undefined : route;
     }
     if (type === 'prompt') return catalog.promptRoutes.get(name);
     return catalog.resourceIndex.route(name) ?? routeTo(this.linkedBackend(caller, name), name);
@@ -47,7 +47,8 @@ export class Router {
     const toolRoute = (): Route | undefined =>
       type === 'tool' ? this.catalogs.of(caller).toolRoutes.get(name) : undefined;
     const candidates = this.registry.all.filter(
-      ({ config }) => type === 'resource' || toolRoute()?.own || mightOffer(config.name, name, aggregation),
+      ({ config }) =>
+        type === 'resource' || toolRoute()?.builtIn || mightOffer(config.name, name, aggregation),
     );
     await new Promise<unknown>((resolve, reject) => {
       const looks = candidates.map(async (backend) => {
@@ -76,7 +77,7 @@ export class Router {
       .filter((backend) => cachedBackends.has(backend))
       .map(async (backend) => this.registry.get(backend).replaceCachedOffer(call));
     // A composite tool may have a way to go on without a step, and each step waits for its backend again.
-    await (cached.own ? Promise.allSettled(waits) : Promise.all(waits));
+    await (cached.builtIn ? Promise.allSettled(waits) : Promise.all(waits));
     if (!step) return this.find(caller, type, name) ?? (type === 'resource' ? cached : undefined);
     return [...this.stepTools(caller).values()].find(
       ({ backend, target }) => backend === cached.backend && target === cached.target,
@@ -113,7 +114,7 @@ export class Router {
   }
 
   private backendsBehind(caller: Caller, route: Route): string[] {
-    if (route.own !== 'workflow') return [route.backend];
+    if (route.builtIn !== 'workflow') return [route.backend];
     return [...new Set(this.stepRoutesOf(caller, route).flatMap((step) => step?.backend ?? []))];
   }
 

@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { Rules } from '../access/rulebook.js';
 import type { ToolListing } from '../backend/context.js';
-import { GATEWAY_ITSELF } from '../core/call.js';
+import { SYSTEM_CALLER } from '../core/call.js';
 import { definitionDigest, type Named } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
-import { growingCache } from '../core/lru.js';
 import type { Recorder } from '../core/recorder.js';
+import { growingCache } from '../util/lru.js';
 
 const MAX_REMEMBERED_TOOLS = 200_000;
 
@@ -55,7 +55,7 @@ export class ToolChanges {
     if (withheld) warnOfWithheld(this.log, backend, name);
     void this.recorder.record({
       kind: 'change',
-      caller: GATEWAY_ITSELF,
+      caller: SYSTEM_CALLER,
       subject: { type: 'tool', name },
       startedAt: performance.now(),
       params: before,

@@ -1,6 +1,6 @@
 import type { Outcome } from '../core/call.js';
-import type { JsonObject } from '../core/json.js';
-import { stringifyJson } from '../core/wire-json.js';
+import type { JsonObject } from '../util/json.js';
+import { stringifyJson } from '../util/wire-json.js';
 
 // The results of the tools that the gateway serves itself.
 

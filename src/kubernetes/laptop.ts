@@ -3,7 +3,7 @@ import type { SourceDocument } from '../config/document.js';
 import type { ConfigSource, Inspect } from '../config/load.js';
 import { ConfigError, type Problem } from '../config/problems.js';
 import type { Environment } from '../config/variables.js';
-import { objectOf } from '../core/json.js';
+import { asObject } from '../util/json.js';
 import { gatewayConfigOf, originOf } from './resolve/gateway-config.js';
 import { groupNameOf, MEMBER_KINDS } from './resolve/members.js';
 import { Resolver } from './resolve/resolver.js';
@@ -44,7 +44,7 @@ export function laptopConfigOf(
 
   // Served without its proxy's rules, such a member would offer more than the file says.
   const guarded = config.members.flatMap(({ resource, backend }) =>
-    PROXY_FIELDS.filter((field) => backend && objectOf(resource.spec)[field]).map((field) =>
+    PROXY_FIELDS.filter((field) => backend && asObject(resource.spec)[field]).map((field) =>
       files.describe(resource, {
         path: ['spec', field],
         message: 'takes effect only in a cluster. Here the gateway calls remoteUrl directly',

@@ -1,6 +1,6 @@
-import { digest } from '../core/digest.js';
-import { arrayOf } from '../core/json.js';
 import type { Bucket } from '../core/replicas.js';
+import { sha256Hex } from '../util/digest.js';
+import { asArray } from '../util/json.js';
 import { type Connection, FORMAT_VERSION, Script } from './connection.js';
 
 // By Redis's clock, since those of the replicas may differ. A bucket that has expired would be full anyway.
@@ -29,10 +29,10 @@ export function takeTokens(
   prefix: string,
   buckets: readonly Bucket[],
 ): Promise<number[] | undefined> {
-  const keys = buckets.map(({ key }) => prefix + digest(key));
+  const keys = buckets.map(({ key }) => prefix + sha256Hex(key));
   const sizes = buckets.flatMap(({ maxTokens, refillPeriod }) => [maxTokens, refillPeriod]);
   return connection.evaluate(TAKE, keys, sizes).then(
-    (waits) => arrayOf(waits).map(Number),
+    (waits) => asArray(waits).map(Number),
     () => undefined,
   );
 }

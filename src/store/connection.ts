@@ -4,10 +4,11 @@ import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { Redis, type RedisOptions } from 'ioredis';
 import type { RedisConfig, SessionStorageConfig } from '../config/session-storage.js';
-import { codeOf, Failure, messageOf } from '../core/failure.js';
+import { Failure } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
-import type { Meter } from '../core/meter.js';
-import { authoritiesOf } from '../core/outbound.js';
+import type { Meter } from '../core/observer.js';
+import { readCertificateAuthorities } from '../net/outbound.js';
+import { errorCode, errorMessage } from '../util/errors.js';
 
 /** Of everything in Redis and every message between replicas. Stored state outlives releases: never change version 1. */
 export const FORMAT_VERSION = 1;
@@ -81,7 +82,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
   evaluate(script: Script, keys: readonly string[], args: readonly (string | number)[]): Promise<unknown> {
     return this.run((redis) =>
       redis.evalsha(script.sha, keys.length, ...keys, ...args).catch((error: unknown) => {
-        if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
+        if (!errorMessage(error).startsWith('NOSCRIPT')) throw error;
         return redis.eval(script.lua, keys.length, ...keys, ...args);
       }),
     );
@@ -134,7 +135,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
   /** ioredis checks the role only behind Sentinel. Like it, this does without if an ACL forbids `INFO`. */
   private async requireMaster(redis: Redis): Promise<void> {
     const info = await redis.info('replication').catch((error: unknown) => {
-      if (!messageOf(error).startsWith('NOPERM')) throw error;
+      if (!errorMessage(error).startsWith('NOPERM')) throw error;
       return '';
     });
     if (!info.includes('slave_read_only:1')) return;
@@ -192,7 +193,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
 
 /** A name with several addresses fails with an error that has only a code. */
 function describe(error: unknown): string {
-  const message = messageOf(error) || (codeOf(error) ?? 'unknown');
+  const message = errorMessage(error) || (errorCode(error) ?? 'unknown');
   if (/^(MOVED|ASK|CLUSTERDOWN) /.test(message))
     return 'this is a Redis Cluster, which is not supported. Use a single Redis, or Sentinel';
   // ioredis says so of Sentinels that answered too, and with a delay that makes each warning a new one.
@@ -207,7 +208,7 @@ function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
   const { hosts, master, username, password, sentinelUsername, sentinelPassword } = config;
   const host = master ? undefined : hosts[0]?.host;
   const tls: ConnectionOptions | undefined = config.tls
-    ? { ca: authoritiesOf(trust), servername: host && !isIP(host) ? host : undefined }
+    ? { ca: readCertificateAuthorities(trust), servername: host && !isIP(host) ? host : undefined }
     : undefined;
   const sentinel = {
     sentinels: hosts.map((sentinel) => ({ ...sentinel })),

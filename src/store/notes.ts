@@ -1,13 +1,13 @@
 import { LRUCache } from 'lru-cache';
-import { digest } from '../core/digest.js';
-import type { Notes } from '../core/replicas.js';
+import type { KeyValueStore } from '../core/replicas.js';
+import { sha256Hex } from '../util/digest.js';
 import { type Connection, FORMAT_VERSION } from './connection.js';
 
 const VERSION = `${FORMAT_VERSION}:`;
 const MAX_REMEMBERED = 10_000;
 
 /** Each note is one string. A Redis that comes back may be empty, so a replica puts its latest again. */
-export class RedisNotes implements Notes {
+export class RedisNotes implements KeyValueStore {
   private readonly own = new LRUCache<string, string>({ max: MAX_REMEMBERED });
 
   constructor(
@@ -20,14 +20,14 @@ export class RedisNotes implements Notes {
   }
 
   put(name: string, text: string, lifetime: number): Promise<void> {
-    const key = this.prefix + digest(name);
+    const key = this.prefix + sha256Hex(name);
     this.own.set(key, text, { ttl: lifetime });
     return this.write(key, text, lifetime);
   }
 
   async get(name: string): Promise<string | undefined> {
     const stored = await this.connection
-      .run((redis) => redis.get(this.prefix + digest(name)))
+      .run((redis) => redis.get(this.prefix + sha256Hex(name)))
       .catch(() => null);
     return stored?.startsWith(VERSION) ? stored.slice(VERSION.length) : undefined;
   }

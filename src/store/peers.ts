@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { RequestOptions } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
-import { type Deferred, deferred } from '../core/deferred.js';
 import { Failure, type FailureReason, toFailure } from '../core/failure.js';
-import { type JsonObject, objectOf } from '../core/json.js';
 import type { PeerHandler, Peers } from '../core/replicas.js';
-import { parseOrNothing, stringifyJson } from '../core/wire-json.js';
+import { type Deferred, deferred } from '../util/async.js';
+import { asObject, type JsonObject } from '../util/json.js';
+import { stringifyJson, tryParseJson } from '../util/wire-json.js';
 import { type Connection, FORMAT_VERSION, storeAway } from './connection.js';
 
 const HEARTBEAT_MS = 1000;
@@ -148,11 +148,11 @@ export class RedisPeers implements Peers {
 
 function parseMessage(text: string): (Message & { readonly from: string }) | undefined {
   const isOurs = (value: unknown): value is Message & { from: string } => {
-    const { format, from, id = 0, failure = { message: '' } } = objectOf(value);
-    const isWellFormed = typeof id === 'number' && typeof objectOf(failure).message === 'string';
+    const { format, from, id = 0, failure = { message: '' } } = asObject(value);
+    const isWellFormed = typeof id === 'number' && typeof asObject(failure).message === 'string';
     return format === FORMAT_VERSION && typeof from === 'string' && isWellFormed;
   };
-  const value = parseOrNothing(text, MAX_DEPTH);
+  const value = tryParseJson(text, MAX_DEPTH);
   return isOurs(value) ? value : undefined;
 }
 

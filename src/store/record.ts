@@ -1,5 +1,5 @@
-import type { JsonObject } from '../core/json.js';
 import type { SessionRecord } from '../core/replicas.js';
+import type { JsonObject } from '../util/json.js';
 import { recordKeyOf, revisionOf, seal, unseal } from './sealed-fields.js';
 
 export type SealedFields = Readonly<Record<string, string>>;

@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, hash, randomBytes } from 'node:crypto';
-import { digest } from '../core/digest.js';
+import { sha256Hex } from '../util/digest.js';
 
 // A session's fields hold backends' session ids and subscribed URIs. They are encrypted with a key
 // that follows from the client's session id, which Redis never sees.
@@ -9,7 +9,7 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 export function recordKeyOf(sessionId: string): string {
-  return digest(`vmcp session key ${sessionId}`);
+  return sha256Hex(`vmcp session key ${sessionId}`);
 }
 
 /** Gives `REVISION:CIPHERTEXT`. Redis reads only the number, which each write of the field raises. */

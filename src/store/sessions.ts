@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { arrayOf, type JsonObject, mapValues, objectOf } from '../core/json.js';
 import { type Peers, type SessionRecord, type SessionStore, sweepInterval } from '../core/replicas.js';
+import { asArray, asObject, type JsonObject, mapValues } from '../util/json.js';
 import { type Connection, FORMAT_VERSION, Script } from './connection.js';
 import { type SealedFields, type Shelf, StoredSession } from './record.js';
 
@@ -62,7 +62,7 @@ export class RedisSessions implements SessionStore, Shelf {
     connection.on('up', () => void this.refill());
     peers.on(
       'fields',
-      ({ key, fields }) => void this.records.get(key)?.merge(mapValues(objectOf(fields), String)),
+      ({ key, fields }) => void this.records.get(key)?.merge(mapValues(asObject(fields), String)),
     );
   }
 
@@ -98,7 +98,7 @@ export class RedisSessions implements SessionStore, Shelf {
       this.retryLater();
       throw error;
     });
-    const flat = arrayOf(stored).map(String);
+    const flat = asArray(stored).map(String);
     const pairs = flat.flatMap((field, at) => (at % 2 || field === 'format' ? [] : [[field, flat[at + 1]]]));
     return Object.fromEntries(pairs);
   }

@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
 import { type Logger as Pino, pino } from 'pino';
-import { Clock } from '../core/clock.js';
-import { mapValues } from '../core/json.js';
 import { type LineSink, type LogFields, type Logger, MAX_FIELD_LENGTH } from '../core/logger.js';
-import { printable, wellFormedJson } from '../core/printable.js';
 import type { Secrets } from '../core/secrets.js';
+import { Clock } from '../util/clock.js';
+import { mapValues } from '../util/json.js';
+import { printable, wellFormedJson } from '../util/strings.js';
 import { CallSites } from './call-site.js';
 
 const REMEMBERED_WARNINGS = 2000;

@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
-import { type JsonObject, objectOf } from '../core/json.js';
 import type { LineSink } from '../core/logger.js';
-import { printable } from '../core/printable.js';
+import { asObject, type JsonObject } from '../util/json.js';
+import { printable } from '../util/strings.js';
 
 type Colour = 'gray' | 'green' | 'yellow' | 'red' | 'cyan';
 type Paint = (colour: Colour, text: string) => string;
@@ -18,7 +18,7 @@ export function prettySink(sink: LineSink, coloured: boolean): LineSink {
   const paint: Paint = (colour, text) => (coloured ? styleText(colour, text) : text);
   return {
     write(line) {
-      const record = objectOf(JSON.parse(line));
+      const record = asObject(JSON.parse(line));
       // A signature is of no use in a form that cannot be verified.
       if (record.msg === 'audit_checkpoint') return Promise.resolve(true);
       return sink.write(record.level === 'AUDIT' ? auditLine(record, paint) : logLine(record, paint));
@@ -33,17 +33,17 @@ function logLine({ level, ts, msg, caller: _caller, ...details }: JsonObject, pa
 }
 
 function auditLine(event: JsonObject, paint: Paint): string {
-  const target = objectOf(event.target);
-  const extra = objectOf(objectOf(event.metadata).extra);
+  const target = asObject(event.target);
+  const extra = asObject(asObject(event.metadata).extra);
   const details = {
     component: event.component,
     target: target.name ?? target.method ?? target.endpoint,
-    user: objectOf(event.subjects).user,
+    user: asObject(event.subjects).user,
     ms: extra.duration_ms,
     direction: extra.direction,
     reason: extra.failure_reason,
     error: extra.jsonrpc_error_message,
-    ...objectOf(event.data),
+    ...asObject(event.data),
     id: event.audit_id,
   };
   return [

@@ -1,6 +1,6 @@
 import { extraOf } from '../audit/chain/format.js';
 import { typeOfRequest } from '../audit/classify.js';
-import { objectOf, stringOf } from '../core/json.js';
+import { asObject, asString } from '../util/json.js';
 import type { Entry } from './input/reader.js';
 
 /** The outcome of a call whose intent is in the log and whose event is not. */
@@ -46,12 +46,12 @@ export function eventOf(entry: Entry): AuditEvent | undefined {
   if (typeof value.audit_id !== 'string') return undefined;
   const [extra, target, subjects, source] = [
     extraOf(value),
-    objectOf(value.target),
-    objectOf(value.subjects),
-    objectOf(value.source),
+    asObject(value.target),
+    asObject(value.subjects),
+    asObject(value.source),
   ];
   const [type, outcome] = isIntent(entry)
-    ? [typeOfRequest(stringOf(target.method)), UNFINISHED]
+    ? [typeOfRequest(asString(target.method)), UNFINISHED]
     : [value.type, value.outcome];
   if (typeof type !== 'string' || typeof outcome !== 'string') return undefined;
   const isToolCall = type === 'mcp_tool_call';
@@ -67,7 +67,7 @@ export function eventOf(entry: Entry): AuditEvent | undefined {
     isRouted: Boolean(extra.backend_name),
     user: textOf(subjects.user) || textOf(subjects.user_id),
     userId: textOf(subjects.user_id),
-    client: textOf(objectOf(objectOf(source.extra).client).name ?? subjects.client_name),
+    client: textOf(asObject(asObject(source.extra).client).name ?? subjects.client_name),
     address: textOf(source.value),
     session: textOf(extra.session),
     target: textOf(target.name ?? target.method ?? target.endpoint),

@@ -1,5 +1,5 @@
 import { extraOf } from '../audit/chain/format.js';
-import { objectOf } from '../core/json.js';
+import { asObject } from '../util/json.js';
 import { type AuditEvent, eventOf, UNFINISHED } from './event.js';
 import type { Entry } from './input/reader.js';
 
@@ -51,7 +51,7 @@ export class Events {
   }
 
   private isRepeat(chain: unknown): boolean {
-    const { id, seq, hash } = objectOf(chain);
+    const { id, seq, hash } = asObject(chain);
     if (typeof seq !== 'number' || typeof hash !== 'string') return false;
     const pages = this.seen.get(id) ?? new Map<number, Int32Array>();
     const number = Math.floor(seq / PAGE_SIZE);

@@ -1,5 +1,5 @@
-import { sessionDigest } from '../core/digest.js';
-import { parseDuration } from '../core/duration.js';
+import { sessionDigest } from '../util/digest.js';
+import { parseDuration } from '../util/duration.js';
 import type { AuditEvent } from './event.js';
 
 const DAY_MS = 86_400_000;

@@ -1,7 +1,7 @@
 import { appendFileSync, createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { extraOf } from '../audit/chain/format.js';
-import { stringOf } from '../core/json.js';
+import { asString } from '../util/json.js';
 import { type AuditEvent, eventOf } from './event.js';
 import { openScratchFile } from './input/scratch.js';
 
@@ -27,7 +27,7 @@ export class Hops {
   take(event: AuditEvent): void {
     const { hop, gateway } = extraOf(event.entry.value);
     if (hop !== 'proxy') {
-      const name = stringOf(gateway);
+      const name = asString(gateway);
       if (name && this.gateways.size < MAX_GATEWAYS) this.gateways.add(name);
       this.deliver(event);
     } else if (this.canWait && !this.gateways.has(event.client)) {

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Cancellation } from '../core/cancellation.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { stringifyJson } from '../util/wire-json.js';
 import { StepError } from './step-error.js';
 
 const SLICE_MS = 10;

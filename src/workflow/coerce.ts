@@ -1,5 +1,5 @@
-import { arrayOf, isObject, type JsonObject, mapValues, objectOf } from '../core/json.js';
-import { isLongInteger, parseOrNothing } from '../core/wire-json.js';
+import { asArray, asObject, isObject, type JsonObject, mapValues } from '../util/json.js';
+import { isLongInteger, tryParseJson } from '../util/wire-json.js';
 
 // A template gives text. These turn it into the value that a schema asks for.
 
@@ -51,7 +51,7 @@ export function coerce(value: unknown, schema: unknown, root: JsonObject): unkno
     return mapValues(value, (item, key) =>
       coerce(
         item,
-        part(({ properties, additionalProperties }) => objectOf(properties)[key] ?? additionalProperties),
+        part(({ properties, additionalProperties }) => asObject(properties)[key] ?? additionalProperties),
         root,
       ),
     );
@@ -67,7 +67,7 @@ function alternativesOf(schema: unknown, root: JsonObject): JsonObject[] {
   const found = new Set([schema].filter(isObject));
   for (const { $ref, anyOf, oneOf, allOf } of found) {
     const referred = typeof $ref === 'string' && $ref.startsWith('#') ? pointedAt($ref, root) : undefined;
-    for (const other of [referred, ...[anyOf, oneOf, allOf].flatMap(arrayOf)])
+    for (const other of [referred, ...[anyOf, oneOf, allOf].flatMap(asArray)])
       if (isObject(other) && found.size < MAX_ALTERNATIVES) found.add(other);
   }
   return [...found];
@@ -76,13 +76,13 @@ function alternativesOf(schema: unknown, root: JsonObject): JsonObject[] {
 function pointedAt(reference: string, root: JsonObject): unknown {
   const keys = reference.split('/').slice(1);
   return keys.reduce<unknown>(
-    (parent, key) => objectOf(parent)[key.replaceAll('~1', '/').replaceAll('~0', '~')],
+    (parent, key) => asObject(parent)[key.replaceAll('~1', '/').replaceAll('~0', '~')],
     root,
   );
 }
 
 function valueIn(text: string): unknown {
   // In brackets, because a long integer stays exact only inside a list or an object.
-  const values = arrayOf(parseOrNothing(`[${text}]`));
+  const values = asArray(tryParseJson(`[${text}]`));
   return values.length === 1 ? values[0] : undefined;
 }

@@ -6,7 +6,7 @@ import {
 } from '../config/composite.js';
 import type { Findings } from '../config/load.js';
 import { describePath, type Path, type Problem } from '../config/problems.js';
-import { arrayOf, isObject, type JsonObject, mapValues, objectOf } from '../core/json.js';
+import { asArray, asObject, isObject, type JsonObject, mapValues } from '../util/json.js';
 import { isOfType, textAs } from './coerce.js';
 import { orderOf } from './order.js';
 import { type Scope, whyDoubtful, whyUnreadable } from './references.js';
@@ -23,7 +23,7 @@ const KEYS_OF = {
 
 /** Takes the unchecked config. A tool whose shape is wrong has its errors from the schema. */
 export function inspectWorkflows(content: JsonObject): Findings {
-  const compilers = arrayOf(content.compositeTools).flatMap((entry, index) => {
+  const compilers = asArray(content.compositeTools).flatMap((entry, index) => {
     const { data } = compositeTool.safeParse(entry);
     return data ? new Compiler(data, ['compositeTools', index]) : [];
   });
@@ -127,7 +127,7 @@ class Compiler {
     const render = this.value(config.arguments ?? {}, [...at, 'arguments'], scope);
     const { tool = '', onError } = config;
     const computed = Object.keys(config.arguments ?? {}).filter((key) => hasAction(config.arguments?.[key]));
-    return { type: 'tool', tool, onError, computed, arguments: (context) => render(context).then(objectOf) };
+    return { type: 'tool', tool, onError, computed, arguments: (context) => render(context).then(asObject) };
   }
 
   private value(value: unknown, at: Path, scope: Scope): Render<unknown> {

@@ -1,7 +1,7 @@
 import type { Cancellation } from '../core/cancellation.js';
 import { toFailure } from '../core/failure.js';
-import { type JsonObject, objectOf } from '../core/json.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { asObject, type JsonObject } from '../util/json.js';
+import { stringifyJson } from '../util/wire-json.js';
 import { violationsOf, withDefaults } from './schema-check.js';
 import { StepError, summarized } from './step-error.js';
 import type { StepContext, StepResult } from './tool-step.js';
@@ -45,7 +45,7 @@ export async function runElicitation(
 
 /** Later steps act on it with the workflow's rights, so it must keep to the form. */
 function contentOf(answer: JsonObject, schema: JsonObject): JsonObject {
-  const content = withDefaults(objectOf(answer.content), schema);
+  const content = withDefaults(asObject(answer.content), schema);
   if (Buffer.byteLength(stringifyJson(content)) > MAX_ANSWER_BYTES)
     throw new StepError('invalid_request', `The answer is larger than ${MAX_ANSWER_BYTES} bytes`);
   const violations = violationsOf(content, schema);

@@ -1,6 +1,6 @@
 import { Cancellation } from '../core/cancellation.js';
 import { Failure, toFailure } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 import { textAs } from './coerce.js';
 import { explain, isInternal, placed, StepError } from './step-error.js';
 import { runTool, type StepContext, type StepResult } from './tool-step.js';
@@ -15,7 +15,7 @@ export async function runForEach(
   const items = await itemsOf(action, context);
   context.allowance.keep(items);
   const cancellation = new Cancellation();
-  const stopListening = cancellation.follow(context.cancellation);
+  const stopListening = cancellation.linkTo(context.cancellation);
   const iterations: JsonObject[] = [];
   let firstFailure: Failure | undefined;
 

@@ -1,8 +1,8 @@
 import type { Route } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
-import type { EventType } from '../core/event-types.js';
 import type { Failure } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
+import type { EventType } from '../core/recorder.js';
+import type { JsonObject } from '../util/json.js';
 
 export interface WorkflowEvent {
   readonly type: EventType;

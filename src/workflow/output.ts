@@ -1,4 +1,4 @@
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 import { textAs } from './coerce.js';
 import { mapInTurn, type RenderContext } from './render.js';
 import { StepError } from './step-error.js';

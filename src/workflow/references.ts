@@ -1,6 +1,6 @@
 import type { CompositeConfig } from '../config/composite.js';
 import { suggest } from '../config/fields.js';
-import { objectOf } from '../core/json.js';
+import { asObject } from '../util/json.js';
 
 const ROOTS = ['params', 'steps', 'workflow', 'forEach', 'vars'];
 const STEP_FIELDS = ['output', 'content', 'status', 'error'];
@@ -45,7 +45,7 @@ export function whyDoubtful(
   { steps, parameters }: CompositeConfig,
 ): string | undefined {
   const [root, name = '', field, member] = keys;
-  const declared = Object.keys(objectOf(parameters?.properties));
+  const declared = Object.keys(asObject(parameters?.properties));
   if (root === 'params' && name && declared.length > 0 && !declared.includes(name))
     return `.params.${name} is not among the parameters. ${suggest(name, declared)}`;
   const step = root === 'steps' ? steps.find(({ id }) => id === name) : undefined;

@@ -1,5 +1,5 @@
 import type { Cancellation } from '../core/cancellation.js';
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 import type { Allowance } from './allowance.js';
 import { StepError } from './step-error.js';
 import { type Template, TemplateError } from './template/template.js';

@@ -1,7 +1,7 @@
 import type { Cancellation } from '../core/cancellation.js';
 import { Deadline, withDeadline } from '../core/deadline.js';
 import { Failure, toFailure } from '../core/failure.js';
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 import { Allowance } from './allowance.js';
 import { runElicitation } from './elicitation-step.js';
 import { runForEach } from './for-each-step.js';

@@ -1,7 +1,7 @@
 import { dereference, type OutputUnit, type Schema, Validator } from '@cfworker/json-schema';
-import { messageOf } from '../core/failure.js';
-import { type JsonObject, objectOf } from '../core/json.js';
-import { stringifyJson } from '../core/wire-json.js';
+import { errorMessage } from '../util/errors.js';
+import { asObject, type JsonObject } from '../util/json.js';
+import { stringifyJson } from '../util/wire-json.js';
 
 // This validator interprets a schema, where others generate code from it.
 
@@ -30,16 +30,16 @@ export function schemaProblem(schema: JsonObject): string | undefined {
     }
     return undefined;
   } catch (error) {
-    return `is not a valid JSON Schema: ${messageOf(error)}`;
+    return `is not a valid JSON Schema: ${errorMessage(error)}`;
   }
 }
 
 /** The fields that MCP's forms cannot have. They take only plain values and lists of choices. */
 export function unfitFormFields(schema: JsonObject): string[] {
-  const fields = Object.entries(objectOf(schema.properties));
+  const fields = Object.entries(asObject(schema.properties));
   return fields.flatMap(([name, field]) => {
-    const { type, items } = objectOf(field);
-    const isChoices = type === 'array' && (objectOf(items).enum ?? objectOf(items).anyOf);
+    const { type, items } = asObject(field);
+    const isChoices = type === 'array' && (asObject(items).enum ?? asObject(items).anyOf);
     return isChoices || FORM_TYPES.includes(type) ? [] : [name];
   });
 }
@@ -76,8 +76,8 @@ function plain(value: unknown): Schema {
 
 /** Fills in what the schema's own properties give as their `default`. */
 export function withDefaults(value: JsonObject, schema: JsonObject): JsonObject {
-  const defaults = Object.entries(objectOf(schema.properties))
-    .map(([key, property]) => [key, objectOf(property).default])
+  const defaults = Object.entries(asObject(schema.properties))
+    .map(([key, property]) => [key, asObject(property).default])
     .filter(([, given]) => given !== undefined);
   return { ...Object.fromEntries(defaults), ...value };
 }

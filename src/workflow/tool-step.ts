@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { toFailure } from '../core/failure.js';
-import { arrayOf, isObject, type JsonObject, objectOf, omit, stringOf } from '../core/json.js';
+import { asArray, asObject, asString, isObject, type JsonObject, omit } from '../util/json.js';
 import { coerce } from './coerce.js';
 import type { Host } from './host.js';
 import type { RenderContext } from './render.js';
@@ -35,19 +35,19 @@ async function callTool(action: ToolAction, context: StepContext): Promise<JsonO
   const { id, host, cancellation, allowance } = context;
   const route = host.tools.get(action.tool);
   if (!route) throw new StepError('not_found', `No backend offers the tool "${action.tool}"`);
-  const schema = objectOf(route.tool?.listed.inputSchema);
+  const schema = asObject(route.tool?.listed.inputSchema);
   const all = await action.arguments(context);
   // A template has no other way to leave an optional argument out.
-  const unset = action.computed.filter((key) => all[key] === '' && !arrayOf(schema.required).includes(key));
+  const unset = action.computed.filter((key) => all[key] === '' && !asArray(schema.required).includes(key));
   const rendered = omit(all, unset);
-  const args = objectOf(await allowance.compute(cancellation, () => coerce(rendered, schema, schema)));
+  const args = asObject(await allowance.compute(cancellation, () => coerce(rendered, schema, schema)));
   const { action: onError, retryCount, retryDelay } = action.onError;
 
   for (let attempt = 0; ; attempt++) {
     try {
       const result = await host.call(id, route, args, cancellation);
       if (result.isError !== true) return result;
-      const detail = stringOf(contentOf(result).text);
+      const detail = asString(contentOf(result).text);
       throw new StepError('backend_error', `The tool "${action.tool}" returned an error`, detail);
     } catch (error) {
       if (cancellation.reason) throw cancellation.reason;
@@ -67,13 +67,13 @@ async function callTool(action: ToolAction, context: StepContext): Promise<JsonO
 function contentOf(result: JsonObject): JsonObject {
   const keyed: JsonObject = {};
   const counts = new Map<unknown, number>();
-  for (const { type, text, data, resource } of arrayOf(result.content).map(objectOf)) {
+  for (const { type, text, data, resource } of asArray(result.content).map(asObject)) {
     const index = counts.get(type) ?? 0;
     counts.set(type, index + 1);
     const suffix = index === 0 ? '' : `_${index}`;
     if (type === 'text') keyed[`text${suffix}`] = text;
     if (type === 'image') keyed[`image_${index}`] = data;
-    if (type === 'resource') keyed[`resource${suffix}`] = objectOf(resource).text ?? objectOf(resource).blob;
+    if (type === 'resource') keyed[`resource${suffix}`] = asObject(resource).text ?? asObject(resource).blob;
   }
   return keyed;
 }

@@ -1,5 +1,5 @@
 import type { CompositeConfig, OutputProperty, RetryConfig, StepConfig } from '../config/composite.js';
-import type { JsonObject } from '../core/json.js';
+import type { JsonObject } from '../util/json.js';
 import type { Render } from './render.js';
 
 export interface ToolAction {

@@ -2,7 +2,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Pins } from '../../src/access/pins.js';
-import { parseJson } from '../../src/core/wire-json.js';
+import { parseJson } from '../../src/util/wire-json.js';
 import {
   deadAddress,
   mockBackend,

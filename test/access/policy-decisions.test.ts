@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { parsePolicies } from '../../src/access/policy/parse.js';
 import { Policy } from '../../src/access/policy/policy.js';
-import { userOf } from '../../src/core/user.js';
-import { parseJson } from '../../src/core/wire-json.js';
+import { userFromClaims } from '../../src/core/user.js';
+import { parseJson } from '../../src/util/wire-json.js';
 
 const ALL = 'permit(principal, action, resource);';
 const when = (condition) => `permit(principal, action, resource) when { ${condition} };`;
@@ -17,7 +17,7 @@ function policyOf(policies, settings = {}) {
   const warnings = [];
   const policy = new Policy(parsed, config, 'front', { warnOnce: (...line) => warnings.push(line) });
   const decide = ({ claims = {}, item = TOOL, args = {} } = {}) =>
-    policy.decide(userOf({ sub: 'ann', ...claims }), item, args);
+    policy.decide(userFromClaims({ sub: 'ann', ...claims }), item, args);
   return { decide, allows: (request?) => decide(request).allowed, warnings };
 }
 

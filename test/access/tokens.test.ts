@@ -1,8 +1,8 @@
 import { userInfo } from 'node:os';
 import { exportSPKI, UnsecuredJWT } from 'jose';
 import { expect, test } from 'vitest';
-import { smallFetch } from '../../src/core/outbound.js';
-import { isPrivateAddress, PrivateAddress } from '../../src/core/private-address.js';
+import { isPrivateAddress, PrivateAddressError } from '../../src/net/addresses.js';
+import { boundedFetch } from '../../src/net/outbound.js';
 import { mockBackend } from '../support/backends.js';
 import { extraOf, startGateway, vmcp, writeConfig } from '../support/gateway.js';
 import { http, initialize, post } from '../support/raw.js';
@@ -242,7 +242,7 @@ test('a provider on plain HTTP or a private address needs leave, and stdio takes
 
   // An address that only discovery or a name's lookup reveals is refused when connecting.
   for (const url of [issuer.url, issuer.url.replace('127.0.0.1', 'localhost')])
-    await expect(smallFetch({ publicOnly: true })(url)).rejects.toBeInstanceOf(PrivateAddress);
+    await expect(boundedFetch({ publicOnly: true })(url)).rejects.toBeInstanceOf(PrivateAddressError);
   expect(issuer.asked).toEqual([]);
   const inside = ['10.1.2.3', '172.31.0.1', '[::1]', '[::ffff:7f00:1]', 'fd00::1'];
   expect([...inside, '192.0.2.1', '2001:db8::1', 'login.example'].filter(isPrivateAddress)).toEqual(inside);

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { cutToBytes } from '../../src/audit/cut.js';
-import { cutToChars, printable } from '../../src/core/printable.js';
-import { awkwardText, forAll } from '../core/properties.js';
+import { printable, truncateToChars } from '../../src/util/strings.js';
+import { awkwardText, forAll } from '../support/properties.js';
 
 const jsonBytes = (text) => Buffer.byteLength(printable(JSON.stringify(text))) - 2;
 
@@ -20,6 +20,6 @@ test('cutToBytes keeps the longest run of whole characters that fits as JSON', (
 
 test('cutToChars never splits a character', () => {
   forAll(awkwardText, fc.nat(50), (text, limit) => {
-    expect(cutToChars(text, limit)).toBe(longestStart(text, (start) => start.length <= limit));
+    expect(truncateToChars(text, limit)).toBe(longestStart(text, (start) => start.length <= limit));
   });
 });

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Backoff } from '../../src/core/backoff.js';
+import { Backoff } from '../../src/util/backoff.js';
 import { times } from './helpers.js';
 
 afterEach(() => vi.useRealTimers());

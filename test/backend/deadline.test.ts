@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Deadline } from '../../src/core/deadline.js';
-import { deferred } from '../../src/core/deferred.js';
+import { deferred } from '../../src/util/async.js';
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
 afterEach(() => vi.useRealTimers());
@@ -34,8 +34,8 @@ test('a cap below the timeout does not shorten it', () => {
 test('a pending question stops the clock, but not the cap', async () => {
   const [answered, unanswered] = [deadlineOf(100, 1000), deadlineOf(100, 1000)];
   const answer = deferred();
-  const held = answered.hold(answer.promise);
-  void unanswered.hold(deferred().promise);
+  const held = answered.pauseDuring(answer.promise);
+  void unanswered.pauseDuring(deferred().promise);
   vi.advanceTimersByTime(500);
   answer.resolve();
   await held;

@@ -3,19 +3,19 @@ import { expect, test } from 'vitest';
 import { Link } from '../../src/backend/link.js';
 import { callScope, scopeKey } from '../../src/backend/scope.js';
 import { Cancellation } from '../../src/core/cancellation.js';
-import { Capabilities } from '../../src/core/capabilities.js';
 import { Deadline } from '../../src/core/deadline.js';
-import { userOf } from '../../src/core/user.js';
-import { forAll } from '../core/properties.js';
+import { userFromClaims } from '../../src/core/user.js';
+import { Capabilities } from '../../src/protocol/capabilities.js';
+import { forAll } from '../support/properties.js';
 
 const URL_BACKEND = { name: 'a', url: 'http://a.test', sessions: 'perClient', forwardRoots: true };
 
 const callerOf = ({ sub, session, capabilities = {}, key }) => ({
-  user: { ...userOf({ iss: 'issuer', sub }), token: 'token' },
+  user: { ...userFromClaims({ iss: 'issuer', sub }), token: 'token' },
   source: {},
   session: session && { digest: session, ended: new Cancellation() },
   capabilities: Capabilities.from(capabilities),
-  passed: key && { digest: key },
+  passthrough: key && { digest: key },
 });
 
 const callers = fc.record({

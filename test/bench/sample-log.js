@@ -5,8 +5,8 @@ import { Chain } from '../../src/audit/chain/chain.js';
 import { buildEvent } from '../../src/audit/event.js';
 import { audit } from '../../src/config/audit.js';
 import { Failure } from '../../src/core/failure.js';
-import { readSigningKey } from '../../src/core/keys.js';
 import { Secrets } from '../../src/core/secrets.js';
+import { readSigningKey } from '../../src/util/key-files.js';
 
 const DAY_MS = 86_400_000;
 const DAYS = 7;

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { isThisGateway } from '../../src/cli/self-reference.js';
+import { isThisGateway } from '../../src/app/self-reference.js';
 import { mockBackend } from '../support/backends.js';
 import { bundled } from '../support/bundle.js';
 import { connect } from '../support/clients.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { looksSecret, MASK, Secrets } from '../../src/core/secrets.js';
-import { forAll } from './properties.js';
+import { forAll } from '../support/properties.js';
 
 const secret = fc.string({ unit: fc.constantFrom(...'ab.*$&"\\'), minLength: 6 });
 

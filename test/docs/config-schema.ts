@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { duration, size } from '../../src/config/fields.js';
 import { TOKEN_TYPE_URN } from '../../src/config/outgoing.js';
 import { configFile } from '../../src/config/schema.js';
-import { formatDuration } from '../../src/core/duration.js';
+import { formatDuration } from '../../src/util/duration.js';
 import { addDescriptions, keysOf } from './descriptions.js';
 
 const MIB = 1024 * 1024;

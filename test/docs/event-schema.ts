@@ -1,7 +1,7 @@
 // The JSON Schema of an audit event. The gateway builds events without zod, so tests hold the two together.
 import { z } from 'zod';
-import { EVENT_TYPES } from '../../src/core/event-types.js';
 import { FAILURE_REASONS } from '../../src/core/failure.js';
+import { EVENT_TYPES } from '../../src/core/recorder.js';
 import { addDescriptions } from './descriptions.js';
 
 const TABLES = {

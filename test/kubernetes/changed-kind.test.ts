@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { setupLoader } from '../../src/cli/setup.js';
+import { createSetupLoader } from '../../src/app/setup.js';
 import { writeConfig } from '../support/gateway.js';
 
 const RESOURCES = `apiVersion: toolhive.stacklok.dev/v1beta1
@@ -11,11 +11,11 @@ spec: { groupRef: { name: team }, incomingAuth: { type: anonymous } }
 
 test('a file that comes to hold resources is served only after a restart', async () => {
   const file = writeConfig('name: plain\nbackends: []\n');
-  const load = await setupLoader({ file });
+  const load = await createSetupLoader({ file });
   writeFileSync(file, RESOURCES);
 
   expect(load().config.name).toBe('plain');
   expect(load).toThrow('now holds Kubernetes resources. Restart vmcp');
 
-  expect((await setupLoader({ file }))().config.name).toBe('front');
+  expect((await createSetupLoader({ file }))().config.name).toBe('front');
 });

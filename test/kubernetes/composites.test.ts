@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { loadSetup } from '../../src/cli/setup.js';
+import { loadSetup } from '../../src/app/setup.js';
 import { validate } from '../../src/cli/validate.js';
 import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
 import { customResourceDefinitions } from '../../src/kubernetes/render/crds.js';

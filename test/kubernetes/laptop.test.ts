@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { loadSetup } from '../../src/cli/setup.js';
+import { loadSetup } from '../../src/app/setup.js';
 import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
 import { mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';

@@ -1,6 +1,6 @@
 import { rootCertificates } from 'node:tls';
 import { expect, test } from 'vitest';
-import { loadSetup } from '../../src/cli/setup.js';
+import { loadSetup } from '../../src/app/setup.js';
 import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
 import { errorsOf, findingsOf } from './findings.js';
 import {

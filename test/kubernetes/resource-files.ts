@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect } from 'vitest';
 import { parse, parseAllDocuments, stringify } from 'yaml';
-import { inspectConfig } from '../../src/cli/inspect.js';
+import { inspectConfig } from '../../src/app/setup.js';
 import { planFor } from '../../src/kubernetes/plan.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import { supportFile } from '../support/backends.js';

@@ -1,9 +1,9 @@
 import { text as readBody } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
-import { awkwardText } from '../core/properties.js';
 import { mockBackend, tool } from '../support/backends.js';
 import { extraOf, startGateway } from '../support/gateway.js';
+import { awkwardText } from '../support/properties.js';
 import { rawSession, request } from '../support/raw.js';
 import { listen } from '../support/sdk-servers.js';
 import { cuts, forAllAsync, malformed } from './malformed.js';

@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { text as readBody } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { isMessage, isRequest, isResponse } from '../../src/core/jsonrpc.js';
+import { isMessage, isRequest, isResponse } from '../../src/protocol/jsonrpc.js';
 import { mockBackend } from '../support/backends.js';
 import { startGateway, startVmcp, writeConfig } from '../support/gateway.js';
 import { initialize, open, rawSession, request } from '../support/raw.js';

@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { UriPattern } from '../../src/catalog/uri-template.js';
 import { resolveSessionStorage, sessionStorage } from '../../src/config/session-storage.js';
-import { parseDuration } from '../../src/core/duration.js';
-import { countParts, parseJson, stringifyJson, TooDeep } from '../../src/core/wire-json.js';
-import { awkwardText, forAll } from '../core/properties.js';
+import { parseDuration } from '../../src/util/duration.js';
+import { countParts, JsonTooDeepError, parseJson, stringifyJson } from '../../src/util/wire-json.js';
+import { awkwardText, forAll } from '../support/properties.js';
 import { malformed } from './malformed.js';
 
 const madeOf = (...pieces) => fc.string({ unit: fc.constantFrom(...pieces), maxLength: 12 });
@@ -24,7 +24,7 @@ test('malformed JSON is refused exactly when JSON.parse refuses it, unless it is
   forAll(malformed([{ id: 1, list: [1.5, 'é\\"', { long: '18446744073709551615' }] }]), (bytes) => {
     const [ours, theirs] = [parseJson, JSON.parse].map((parse) => attempt(parse, bytes.toString()));
     if (theirs.error) expect(ours.error).toBeInstanceOf(SyntaxError);
-    else if (!(ours.error instanceof TooDeep))
+    else if (!(ours.error instanceof JsonTooDeepError))
       expect(JSON.stringify(JSON.parse(stringifyJson(ours.value)))).toBe(JSON.stringify(theirs.value));
   });
 });

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { Cancellation } from '../../src/core/cancellation.js';
 import { FORMAT_VERSION } from '../../src/store/connection.js';
 import { RedisPeers } from '../../src/store/peers.js';
-import { forAll } from '../core/properties.js';
+import { forAll } from '../support/properties.js';
 import { malformed } from './malformed.js';
 
 const fromOther = (message) => ({ format: FORMAT_VERSION, from: 'other', ...message });

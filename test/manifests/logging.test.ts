@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Role } from 'kubernetes-models/rbac.authorization.k8s.io/v1';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { isObject } from '../../src/core/json.js';
+import { isObject } from '../../src/util/json.js';
 
 // No collector runs here. These tests read the files as the collectors would, as far as that can go wrong unseen.
 

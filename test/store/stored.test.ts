@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { digest } from '../../src/core/digest.js';
 import { seal } from '../../src/store/sealed-fields.js';
+import { sha256Hex } from '../../src/util/digest.js';
 import { httpSample, mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
 import { startGateway } from '../support/gateway.js';
@@ -96,7 +96,7 @@ describe.skipIf(lacks('redis-server'))('what is in Redis', () => {
     const [backend, redis] = await Promise.all([mockBackend('a', methods, { capabilities }), startRedis()]);
     // This field's name follows from the backend's URL, whose port differs from run to run.
     const { namedAfter, value } = sample.backendField;
-    const field = `backend:${digest(namedAfter.replace('URL', backend.url), 16)}`;
+    const field = `backend:${sha256Hex(namedAfter.replace('URL', backend.url), 16)}`;
     const hash = { ...sample.hash, [field]: seal(sample.id, field, 1, value) };
     await redis.command('HSET', sample.key, ...Object.entries(hash).flat());
     backend.sessions.add(value.id);

@@ -1,6 +1,6 @@
 import { emptyResource } from '@opentelemetry/resources';
 import { expect, test, vi } from 'vitest';
-import { GATEWAY_ITSELF } from '../../src/core/call.js';
+import { SYSTEM_CALLER } from '../../src/core/call.js';
 import { startAuditLogs } from '../../src/telemetry/otel/audit-logs.js';
 import { startTracing } from '../../src/telemetry/otel/tracing.js';
 import { load } from '../config/loading.js';
@@ -20,7 +20,7 @@ test('spans that find the queue full are counted', async () => {
   const tracing = startTracing(context, failed);
   const handle = tracing.incoming(async () => ({ result: {} }));
   for (let calls = 0; calls < 9000; calls++)
-    await handle({ method: 'ping', params: {}, caller: GATEWAY_ITSELF });
+    await handle({ method: 'ping', params: {}, caller: SYSTEM_CALLER });
   await tracing.stop();
 
   expect(failed).toHaveBeenCalledWith('traces', 1);

@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
 import { encrypterFor } from '../../src/audit/encryption.js';
-import { sessionDigest } from '../../src/core/digest.js';
 import { MAX_GROUPS, Summary } from '../../src/trail/summary.js';
+import { sessionDigest } from '../../src/util/digest.js';
 import { CLI, tempFolder } from '../support/gateway.js';
 import { audit, event, events, idOf, logFile, numbersIn, parsed, run, textOf } from './logs.js';
 

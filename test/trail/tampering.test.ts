@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { parseJson } from '../../src/core/wire-json.js';
+import { parseJson } from '../../src/util/wire-json.js';
 import { event, events, idOf, keys, linkOf, rehash, run, timeAt, verdictOf } from './logs.js';
 
 const COUNT = 8;

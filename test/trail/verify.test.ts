@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { parseJson, stringifyJson } from '../../src/core/wire-json.js';
+import { parseJson, stringifyJson } from '../../src/util/wire-json.js';
 import { httpSample } from '../support/backends.js';
 import { startGateway, tempFolder } from '../support/gateway.js';
 import { rawSession } from '../support/raw.js';

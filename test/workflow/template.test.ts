@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { objectOf } from '../../src/core/json.js';
-import { parseJson } from '../../src/core/wire-json.js';
+import { asObject } from '../../src/util/json.js';
+import { parseJson } from '../../src/util/wire-json.js';
 import { Template, TemplateError } from '../../src/workflow/template/template.js';
-import { awkwardText, forAll } from '../core/properties.js';
+import { awkwardText, forAll } from '../support/properties.js';
 
 const ID = '18446744073709551615';
-const data = objectOf(
+const data = asObject(
   parseJson(`{"n":1000000,"s":"secret","nil":null,"list":[1,"b"],"map":{"b":2,"a":"<"},"id":${ID},"ids":[${ID}],
     "steps":{"my-step":{"output":{"text":"{\\"id\\":${ID}}"}}}}`),
 );

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { inspectConfig } from '../../src/cli/inspect.js';
+import { inspectConfig } from '../../src/app/setup.js';
 import { loadConfig } from '../../src/config/load.js';
 import { WIKI } from '../config/loading.js';
 import { vmcp, writeConfig } from '../support/gateway.js';

@@ -1,9 +1,9 @@
 import type { CedarValueJson, EntityJson, TypeAndId } from '@cedar-policy/cedar-wasm/nodejs';
 import type { AuthzConfig } from '../../config/incoming.js';
-import { extend, isObject, type JsonObject, objectOf } from '../../core/json.js';
-import { wellFormed } from '../../core/printable.js';
-import type { Subject } from '../../core/protocol.js';
-import { isLongInteger, stringifyJson } from '../../core/wire-json.js';
+import type { Subject } from '../../protocol/methods.js';
+import { asObject, extend, isObject, type JsonObject } from '../../util/json.js';
+import { wellFormed } from '../../util/strings.js';
+import { isLongInteger, stringifyJson } from '../../util/wire-json.js';
 
 // A request as Cedar sees it. Names and value types are ToolHive's, so that its users' policies decide the same way.
 
@@ -76,7 +76,7 @@ export function resourceOf(
   gateway: string,
 ): Entity {
   const { type: entityType, operation } = KINDS[type];
-  const hints = Object.entries(objectOf(annotations)).filter(
+  const hints = Object.entries(asObject(annotations)).filter(
     ([key, value]) => HINTS.includes(key) && typeof value === 'boolean',
   );
   const own = { name, operation, feature: type, uri: type === 'resource' ? name : undefined };
@@ -101,7 +101,7 @@ function listClaim(claims: JsonObject, name: string | undefined): string[] | und
   if (name === undefined) return undefined;
   const value = Object.hasOwn(claims, name)
     ? claims[name]
-    : name.split('.').reduce<unknown>((parent, key) => objectOf(parent)[key], claims);
+    : name.split('.').reduce<unknown>((parent, key) => asObject(parent)[key], claims);
   return Array.isArray(value) ? value.filter((item) => typeof item === 'string') : undefined;
 }
 

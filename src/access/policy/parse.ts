@@ -2,17 +2,13 @@ import type { DetailedError } from '@cedar-policy/cedar-wasm/nodejs';
 import { z } from 'zod';
 import { suggest } from '../../config/fields.js';
 import type { Problem } from '../../config/problems.js';
-import { arrayOf, isObject, type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { methodInfo } from '../../protocol/methods.js';
+import { asArray, asObject, asString, isObject, type JsonObject } from '../../util/json.js';
 import { type Cedar, loadCedar } from './cedar.js';
 import { type Entity, KINDS } from './entities.js';
 
 const AT = ['incomingAuth', 'authz'];
 const ACTIONS: readonly string[] = Object.values(KINDS).map(({ action }) => action);
-const MEANT: Readonly<Record<string, string>> = {
-  'tools/call': 'call_tool',
-  'prompts/get': 'get_prompt',
-  'resources/read': 'read_resource',
-};
 
 const plainUid = z.object({ type: z.string(), id: z.string() });
 const entityUid = z.union([
@@ -49,9 +45,9 @@ export interface ParsedPolicies {
 
 /** Undefined for a config without policies. */
 export function policiesIn(content: JsonObject): ParsedPolicies | undefined {
-  const authz = objectOf(objectOf(content.incomingAuth).authz);
-  const isComplete = objectOf(content.outgoingAuth).source !== 'discovered';
-  const backends = arrayOf(content.backends).map((backend) => String(objectOf(backend).name));
+  const authz = asObject(asObject(content.incomingAuth).authz);
+  const isComplete = asObject(content.outgoingAuth).source !== 'discovered';
+  const backends = asArray(content.backends).map((backend) => String(asObject(backend).name));
   return authz.type === 'cedar' ? parsePolicies(authz, isComplete ? backends : []) : undefined;
 }
 
@@ -67,7 +63,7 @@ export function parsePolicies(
   const warnings: Problem[] = [];
   let readsAll = false;
 
-  for (const [index, text] of arrayOf(policies).entries()) {
+  for (const [index, text] of asArray(policies).entries()) {
     if (typeof text !== 'string') continue;
     const path = [...AT, 'policies', index];
     const answer = cedar.policyToJson(text);
@@ -85,7 +81,7 @@ export function parsePolicies(
       if (message) warnings.push({ path, message });
     });
   }
-  const { entities, problem } = parseEntities(cedar, stringOf(entitiesJson) || '[]');
+  const { entities, problem } = parseEntities(cedar, asString(entitiesJson) || '[]');
   if (problem) errors.push({ path: [...AT, 'entitiesJson'], message: problem });
   return { texts, entities, attributes, readsAll, errors, warnings };
 }
@@ -97,7 +93,7 @@ function walk(
 ): void {
   if (isObject(value)) visit(value, parent);
   if (typeof value !== 'object' || value === null) return;
-  for (const child of Object.values(value)) walk(child, objectOf(value), visit);
+  for (const child of Object.values(value)) walk(child, asObject(value), visit);
 }
 
 function whyInvalid(text: string, error: DetailedError | undefined): string {
@@ -119,7 +115,7 @@ function whyNeverMatches({ type, id }: JsonObject, backends: readonly string[]):
   if (type !== 'Action' || ACTIONS.includes(id)) return undefined;
   const remedy = id.startsWith('list_')
     ? 'A list shows what the caller may call, get or read'
-    : suggest(MEANT[id] ?? id, ACTIONS);
+    : suggest(methodInfo(id).action ?? id, ACTIONS);
   return `Action::"${id}" never matches. ${remedy}`;
 }
 

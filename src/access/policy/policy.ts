@@ -1,10 +1,10 @@
 import type { AuthorizationError } from '@cedar-policy/cedar-wasm/nodejs';
 import { LRUCache } from 'lru-cache';
 import type { AuthzConfig } from '../../config/incoming.js';
-import { digest } from '../../core/digest.js';
-import { extend, type JsonObject } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
 import type { User } from '../../core/user.js';
+import { sha256Hex } from '../../util/digest.js';
+import { extend, type JsonObject } from '../../util/json.js';
 import { loadCedar } from './cedar.js';
 import {
   type Arguments,
@@ -116,7 +116,7 @@ export class Policy {
     const known = this.principals.get(user);
     if (known) return known;
     const entity = principalOf(user.claims, this.config, this.isUsed);
-    const principal = { entity, digest: digest(JSON.stringify(entity)) };
+    const principal = { entity, digest: sha256Hex(JSON.stringify(entity)) };
     this.principals.set(user, principal);
     return principal;
   }

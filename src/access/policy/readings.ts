@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { foldCase, type JsonObject } from '../../core/json.js';
+import { foldCase, type JsonObject } from '../../util/json.js';
 
 // What a backend may take a request to mean, besides what it says. The policies are asked about that too.
 

@@ -2,10 +2,10 @@ import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey } from 'jose';
 import { allowsPrivateIp, type OidcConfig } from '../../config/incoming.js';
-import { isObject, type JsonObject, objectOf, stringOf } from '../../core/json.js';
-import { oauthRequest } from '../../core/oauth-request.js';
-import { describeNetworkError, type Fetch, smallFetch } from '../../core/outbound.js';
-import { PrivateAddress } from '../../core/private-address.js';
+import { PrivateAddressError } from '../../net/addresses.js';
+import { oauthRequest } from '../../net/client-authentication.js';
+import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
+import { asObject, asString, isObject, type JsonObject } from '../../util/json.js';
 
 /** Tokens with made-up key ids can make the gateway replace its keys this often, and no more. */
 const KEY_REFETCH_GAP_MS = 1000;
@@ -28,7 +28,7 @@ export class Provider {
     private readonly config: OidcConfig,
     private readonly clientSecret: () => string | undefined,
   ) {
-    this.send = smallFetch({ ...config, publicOnly: !allowsPrivateIp(config) });
+    this.send = boundedFetch({ ...config, publicOnly: !allowsPrivateIp(config) });
   }
 
   /** An unknown key id fetches the keys again, so a rotation needs no restart. */
@@ -92,7 +92,7 @@ export class Provider {
       throw new ProviderTrouble(
         `it calls itself "${metadata.issuer}". Set incomingAuth.oidc.issuer to exactly that`,
       );
-    const url = stringOf(metadata.jwks_uri) ?? '';
+    const url = asString(metadata.jwks_uri) ?? '';
     if (URL.canParse(url) && (url.startsWith('https:') || insecureAllowHttp)) return url;
     throw new ProviderTrouble('its metadata has no HTTPS jwks_uri. Set incomingAuth.oidc.jwksUrl');
   }
@@ -117,12 +117,12 @@ export class Provider {
       new ProviderTrouble(`${step} at ${url} failed: ${problem}`);
     const response = await this.send(url, init).catch((error) => {
       throw trouble(
-        error instanceof PrivateAddress
+        error instanceof PrivateAddressError
           ? 'it has a private address. If that is meant, set incomingAuth.oidc.jwksAllowPrivateIp'
           : describeNetworkError(error),
       );
     });
     if (!response.ok) throw trouble(`it answered HTTP ${response.status}`);
-    return objectOf(await response.json().catch(() => Promise.reject(trouble('its reply is not JSON'))));
+    return asObject(await response.json().catch(() => Promise.reject(trouble('its reply is not JSON'))));
   }
 }

@@ -2,8 +2,8 @@ import { BulkheadRejectedError, bulkhead } from 'cockatiel';
 import { decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { OidcConfig } from '../../config/incoming.js';
-import { type JsonObject, stringOf } from '../../core/json.js';
-import { hasExpired, type User, userOf } from '../../core/user.js';
+import { hasExpired, type User, userFromClaims } from '../../core/user.js';
+import { asString, type JsonObject } from '../../util/json.js';
 import { Provider, ProviderTrouble } from './provider.js';
 
 /** Never HMAC: with a public key as its secret, anyone could sign. */
@@ -63,14 +63,14 @@ export class Verifier {
   private async verify(token: string): Promise<User> {
     const claims = await (isJwt(token) ? this.checkSignature(token) : this.introspect(token));
     checkClaims(claims, this.config);
-    const user = { ...userOf(claims), token, expiresAt: Number(claims.exp) * 1000 };
+    const user = { ...userFromClaims(claims), token, expiresAt: Number(claims.exp) * 1000 };
     if (hasExpired(user)) throw new InvalidToken('The token has expired');
     this.verified.set(token, user);
     return user;
   }
 
   private async checkSignature(token: string): Promise<JsonObject> {
-    if (OTHER_PURPOSE.test(stringOf(decodeProtectedHeader(token).typ) ?? ''))
+    if (OTHER_PURPOSE.test(asString(decodeProtectedHeader(token).typ) ?? ''))
       throw new InvalidToken('The token is not an access token');
     try {
       return await signedClaims(token, this.provider.keyFor);

@@ -1,6 +1,6 @@
 import { createPublicKey, type KeyObject, randomBytes, sign } from 'node:crypto';
-import { type JsonObject, objectOf } from '../../core/json.js';
-import { parseOrNothing } from '../../core/wire-json.js';
+import { asObject, type JsonObject } from '../../util/json.js';
+import { tryParseJson } from '../../util/wire-json.js';
 import { readTail } from '../sink/file.js';
 import {
   CHAIN_VERSION,
@@ -73,7 +73,7 @@ export class Chain {
 export function lastRecordIn(path: string): Position | undefined {
   for (const file of [path, `${path}.1`]) {
     for (const line of readTail(file, TAIL_BYTES).toString().split('\n').reverse()) {
-      const { chain, checkpoint = chain } = extraOf(objectOf(parseOrNothing(line, MAX_EVENT_DEPTH)));
+      const { chain, checkpoint = chain } = extraOf(asObject(tryParseJson(line, MAX_EVENT_DEPTH)));
       if (isPosition(checkpoint)) return { id: checkpoint.id, seq: checkpoint.seq, hash: checkpoint.hash };
     }
   }

@@ -1,8 +1,8 @@
 import { createHash, type KeyObject, hash as oneShotHash } from 'node:crypto';
-import { canonicalJson } from '../../core/canonical-json.js';
-import { isObject, type JsonObject, objectOf } from '../../core/json.js';
-import { wellFormedJson } from '../../core/printable.js';
-import { parseJson, stringifyJson, TooDeep } from '../../core/wire-json.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { asObject, isObject, type JsonObject } from '../../util/json.js';
+import { wellFormedJson } from '../../util/strings.js';
+import { JsonTooDeepError, parseJson, stringifyJson } from '../../util/wire-json.js';
 
 // The chain's stored format, which the writer and the verifier share. Logs outlive releases: never change version 1.
 
@@ -43,7 +43,7 @@ export function partsOf(chainId: string): { readonly series: string; readonly st
 }
 
 export function extraOf(record: JsonObject): JsonObject {
-  return objectOf(objectOf(record.metadata).extra);
+  return asObject(asObject(record.metadata).extra);
 }
 
 /**
@@ -94,9 +94,9 @@ export function hashOf(record: JsonObject): string {
 /** With long integers exact, in any line that a gateway can have written. */
 export function parseLine(json: string): JsonObject {
   try {
-    return objectOf(parseJson(json, MAX_EVENT_DEPTH));
+    return asObject(parseJson(json, MAX_EVENT_DEPTH));
   } catch (error) {
-    if (error instanceof TooDeep) return objectOf(error.value);
+    if (error instanceof JsonTooDeepError) return asObject(error.value);
     throw error;
   }
 }

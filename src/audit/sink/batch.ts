@@ -1,4 +1,4 @@
-import { deferred } from '../../core/deferred.js';
+import { deferred } from '../../util/async.js';
 
 /** Lines that are written together. On stdout, lines of the application log stand between the audit lines. */
 export class Batch {

@@ -1,4 +1,4 @@
-import { waitAtMost } from '../../core/wait.js';
+import { waitAtMost } from '../../util/async.js';
 import type { Sink } from './sink.js';
 
 const TOTAL_WAIT_MS = 5000;

@@ -1,6 +1,6 @@
-import { deferred } from '../../core/deferred.js';
-import { codeOf } from '../../core/failure.js';
 import type { LineSink } from '../../core/logger.js';
+import { deferred } from '../../util/async.js';
+import { errorCode } from '../../util/errors.js';
 import { Batch } from './batch.js';
 import { type Destination, NEWLINE } from './destination.js';
 
@@ -100,7 +100,7 @@ export class Sink implements LineSink {
       while (offset < bytes.length) offset = this.destination.write(bytes, offset);
     } catch (error) {
       batch.linesWritten += countLines(bytes.subarray(start, offset));
-      if (codeOf(error) === 'EAGAIN')
+      if (errorCode(error) === 'EAGAIN')
         setTimeout(() => this.writeFrom(batch, bytes, offset), FULL_PIPE_RETRY_MS);
       else this.retry(batch, bytes, offset, error);
       return;

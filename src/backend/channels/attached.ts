@@ -1,7 +1,7 @@
-import type { RpcMessage } from '../../core/jsonrpc.js';
-import { LineSplitter } from '../../core/lines.js';
 import type { Pipe } from '../../core/pipe.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import type { RpcMessage } from '../../protocol/jsonrpc.js';
+import { LineSplitter } from '../../util/line-splitter.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import type { BackendContext } from '../context.js';
 import { unavailable } from '../failures.js';
 import { type Channel, type ChannelEvents, messagesIn } from './channel.js';

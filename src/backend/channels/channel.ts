@@ -1,9 +1,9 @@
 import type { Call } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
 import type { Failure } from '../../core/failure.js';
-import { isMessage, isResponse, type RequestId, type RpcMessage } from '../../core/jsonrpc.js';
 import type { Logger } from '../../core/logger.js';
-import { parseJson, TooDeep } from '../../core/wire-json.js';
+import { isMessage, isResponse, type RequestId, type RpcMessage } from '../../protocol/jsonrpc.js';
+import { JsonTooDeepError, parseJson } from '../../util/wire-json.js';
 import { OutputLog } from './output-log.js';
 
 export type Transport = 'stdio' | 'streamable-http' | 'sse';
@@ -58,7 +58,7 @@ export function messagesIn(text: string, log: Logger, output?: OutputLog): RpcMe
     if (values.every(isMessage)) return values;
   } catch (error) {
     // The request that it answers must not be left waiting.
-    if (error instanceof TooDeep && isMessage(error.value) && isResponse(error.value)) {
+    if (error instanceof JsonTooDeepError && isMessage(error.value) && isResponse(error.value)) {
       return [{ jsonrpc: '2.0', id: error.value.id, error: { message: error.message } }];
     }
   }

@@ -2,11 +2,11 @@ import type { Dispatcher } from 'undici';
 import type { HttpBackendConfig } from '../../config/backends.js';
 import type { Sender } from '../../core/call.js';
 import type { Failure } from '../../core/failure.js';
-import { InFlight } from '../../core/in-flight.js';
-import { extend } from '../../core/json.js';
-import { dispatcherFor } from '../../core/outbound.js';
-import { Turn } from '../../core/turn.js';
-import { userInfoOf } from '../../core/user-info.js';
+import { basicCredentialsFromUrl } from '../../net/client-authentication.js';
+import { createDispatcher } from '../../net/outbound.js';
+import { InFlightSet } from '../../util/in-flight-set.js';
+import { extend } from '../../util/json.js';
+import { TickBatcher } from '../../util/tick-batcher.js';
 import type { BackendContext } from '../context.js';
 import { scopesWantedBy } from '../credentials/challenge.js';
 import { type Holder, tellsCallersApart } from '../credentials/credentials.js';
@@ -41,7 +41,7 @@ export class HttpClient {
   private readonly requests: Dispatcher;
   /** Apart, because a pool scans its busy connections for every request. */
   private readonly streams: Dispatcher;
-  private readonly turn = new Turn();
+  private readonly turn = new TickBatcher();
   private readonly learnt = { delaysStreamHeaders: false };
   private path: string;
 
@@ -54,20 +54,22 @@ export class HttpClient {
     this.path = pathname + search;
     this.tokens = tokenSourceOf(config, context);
     this.maxResponseBytes = context.settings().limits.maxResponseBytes;
-    this.requests = dispatcherFor(origin, config);
-    this.streams = dispatcherFor(origin, config);
-    const userInfo = userInfoOf(config.url);
+    this.requests = createDispatcher(origin, config);
+    this.streams = createDispatcher(origin, config);
+    const userInfo = basicCredentialsFromUrl(config.url);
     if (userInfo) this.headers.authorization = `Basic ${userInfo}`;
     for (const [name, value] of Object.entries(config.headers)) this.headers[name.toLowerCase()] = value;
   }
 
   /** A call goes out with its own caller's credentials, and whatever else the connection sends with its holder's. */
   lineFor(holder: Holder): HttpLine {
-    const readers = new InFlight<ReplyReader>();
+    const readers = new InFlightSet<ReplyReader>();
     return {
       learnt: this.learnt,
       exchange: (request) => {
-        const passed = request.caller ? request.caller.passed?.all : holder.sender?.passed?.lasting;
+        const passed = request.caller
+          ? request.caller.passthrough?.all
+          : holder.sender?.passthrough?.credentials;
         const headers: Headers = Object.assign({}, passed, request.headers, this.headers);
         return this.tokens
           ? this.withToken(this.tokens, request.caller ?? holder.sender, request, headers, readers)
@@ -90,7 +92,7 @@ export class HttpClient {
     sender: Sender | undefined,
     request: HttpRequest,
     headers: Headers,
-    readers: InFlight<ReplyReader>,
+    readers: InFlightSet<ReplyReader>,
   ): Promise<HttpResponse> {
     for (let attempt = 1; ; attempt++) {
       const token = await tokens.tokenFor(sender);
@@ -114,12 +116,12 @@ export class HttpClient {
   private async follow(
     request: HttpRequest,
     headers: Headers,
-    readers: InFlight<ReplyReader>,
+    readers: InFlightSet<ReplyReader>,
   ): Promise<HttpResponse> {
     let path = request.path ?? this.path;
     for (let redirects = 0; ; redirects++) {
       const response = await this.dispatch(request, path, headers, readers);
-      await this.turn.ended();
+      await this.turn.endOfTick();
       if (![307, 308].includes(response.status) || redirects === MAX_REDIRECTS) return response;
       path = this.pathOf(String(response.headers.location), path, 'it redirects to');
       // The redirect of one user may be to a path of their own.
@@ -140,7 +142,7 @@ export class HttpClient {
     request: HttpRequest,
     path: string,
     headers: Headers,
-    readers: InFlight<ReplyReader>,
+    readers: InFlightSet<ReplyReader>,
   ): Promise<HttpResponse> {
     const { method, body } = request;
     const dispatcher = method === 'GET' ? this.streams : this.requests;

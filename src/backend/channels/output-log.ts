@@ -1,5 +1,5 @@
 import { type Logger, MAX_FIELD_LENGTH } from '../../core/logger.js';
-import { TokenBucket } from '../../core/token-bucket.js';
+import { TokenBucket } from '../../util/token-bucket.js';
 
 const REFILL_MS = 10_000;
 const USUAL_RATE = { lines: 1000, bytes: 256 * 1024 };

@@ -5,8 +5,8 @@ import type { Dispatcher } from 'undici';
 import type { Sender } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
 import { Failure } from '../../core/failure.js';
-import type { InFlight } from '../../core/in-flight.js';
-import { describeNetworkError } from '../../core/outbound.js';
+import { describeNetworkError } from '../../net/outbound.js';
+import type { InFlightSet } from '../../util/in-flight-set.js';
 import { type HttpReply, unavailable } from '../failures.js';
 
 export interface HttpRequest {
@@ -46,7 +46,7 @@ export class ReplyReader implements Dispatcher.DispatchHandler {
     private readonly backend: string,
     private readonly maxBytes: number,
     /** Holds this reader until its reply has ended. */
-    readers: InFlight<ReplyReader>,
+    readers: InFlightSet<ReplyReader>,
     private readonly resolve: (response: HttpResponse) => void,
     private readonly reject: (failure: Failure) => void,
   ) {

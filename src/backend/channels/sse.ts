@@ -1,9 +1,9 @@
 import { Cancellation } from '../../core/cancellation.js';
-import { deferred } from '../../core/deferred.js';
 import { type Failure, toFailure } from '../../core/failure.js';
-import type { RpcMessage } from '../../core/jsonrpc.js';
 import type { Logger } from '../../core/logger.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import type { RpcMessage } from '../../protocol/jsonrpc.js';
+import { deferred } from '../../util/async.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import { HttpRefusal, Undelivered, unavailable } from '../failures.js';
 import { type Channel, type ChannelEvents, messagesIn, type SendOptions } from './channel.js';
 import type { HttpLine } from './http-client.js';

@@ -1,10 +1,10 @@
 import type { ChildProcessWithoutNullStreams } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import type { StdioBackendConfig } from '../../config/backends.js';
-import type { RpcMessage } from '../../core/jsonrpc.js';
-import { LineSplitter } from '../../core/lines.js';
-import { waitAtMost } from '../../core/wait.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import type { RpcMessage } from '../../protocol/jsonrpc.js';
+import { waitAtMost } from '../../util/async.js';
+import { LineSplitter } from '../../util/line-splitter.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import type { BackendContext } from '../context.js';
 import { unavailable } from '../failures.js';
 import { type Channel, type ChannelEvents, messagesIn } from './channel.js';

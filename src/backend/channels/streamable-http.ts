@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Backoff } from '../../core/backoff.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { deferred } from '../../core/deferred.js';
 import { Failure } from '../../core/failure.js';
-import { stringOf } from '../../core/json.js';
-import { ErrorCode, isRequest, isResponse, type RequestId, type RpcMessage } from '../../core/jsonrpc.js';
 import type { Logger } from '../../core/logger.js';
-import { eraOf } from '../../core/protocol.js';
-import { waitAtMost } from '../../core/wait.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import { ErrorCode, isRequest, isResponse, type RequestId, type RpcMessage } from '../../protocol/jsonrpc.js';
+import { eraOf } from '../../protocol/mcp.js';
+import { deferred, waitAtMost } from '../../util/async.js';
+import { Backoff } from '../../util/backoff.js';
+import { asString } from '../../util/json.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import { HttpRefusal, Undelivered, unavailable } from '../failures.js';
 import {
   type Channel,
@@ -84,7 +83,7 @@ export class StreamableHttpChannel implements Channel {
         const revision =
           this.sessionHeaders['mcp-protocol-version'] ?? options.headers?.['mcp-protocol-version'];
         if (eraOf(revision) === 'legacy')
-          this.sessionHeaders['mcp-session-id'] ??= stringOf(reply.headers['mcp-session-id']);
+          this.sessionHeaders['mcp-session-id'] ??= asString(reply.headers['mcp-session-id']);
         stopReply = reply.stop;
         isStreaming = reply.isStream;
         if (id === undefined && reply.isStream) reply.stop();
@@ -119,7 +118,7 @@ export class StreamableHttpChannel implements Channel {
 
   async openStream(until = new Cancellation()): Promise<boolean> {
     const opened = deferred<boolean>();
-    const stopListening = until.follow(this.closing);
+    const stopListening = until.linkTo(this.closing);
     void this.keepStreamOpen(until, opened.resolve).finally(() => {
       stopListening();
       opened.resolve(false);

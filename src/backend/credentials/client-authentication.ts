@@ -1,5 +1,5 @@
 import { type AddClientAuthentication, selectClientAuthMethod } from '@modelcontextprotocol/client';
-import { basicCredentials } from '../../core/oauth-request.js';
+import { basicCredentials } from '../../net/client-authentication.js';
 import type { SavedLogin } from './saved-login.js';
 
 /** In place of the SDK's own, whose Basic header lacks the URL-encoding that RFC 6749 section 2.3.1 requires. */

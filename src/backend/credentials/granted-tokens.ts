@@ -2,11 +2,11 @@ import { LRUCache } from 'lru-cache';
 import type { GrantAuth, HttpBackendConfig } from '../../config/backends.js';
 import { STRATEGY_BLOCKS, TOKEN_TYPE_URN } from '../../config/outgoing.js';
 import type { Sender } from '../../core/call.js';
-import { objectOf, stringOf } from '../../core/json.js';
-import { oauthRequest } from '../../core/oauth-request.js';
-import { describeNetworkError, type Fetch, smallFetch } from '../../core/outbound.js';
 import type { Secrets } from '../../core/secrets.js';
 import { hasExpired, type User } from '../../core/user.js';
+import { oauthRequest } from '../../net/client-authentication.js';
+import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
+import { asObject, asString } from '../../util/json.js';
 import { NoCredential } from '../failures.js';
 import { isBearer, type TokenSource, usableFor } from './token-source.js';
 
@@ -27,7 +27,7 @@ export class GrantedTokens implements TokenSource {
     private readonly auth: GrantAuth,
     private readonly secrets: Secrets,
   ) {
-    this.send = smallFetch(backend);
+    this.send = boundedFetch(backend);
   }
 
   async tokenFor(sender: Sender | undefined): Promise<string | undefined> {
@@ -73,11 +73,11 @@ export class GrantedTokens implements TokenSource {
         throw new NoCredential(name, `its token endpoint failed: ${describeNetworkError(error)}`, true);
       },
     );
-    const reply = objectOf(await response.json().catch(() => undefined));
-    const token = stringOf(reply.access_token) ?? '';
+    const reply = asObject(await response.json().catch(() => undefined));
+    const token = asString(reply.access_token) ?? '';
     if (!response.ok) {
       // Only the code: the description is free text, which may repeat what was sent.
-      const why = /^[a-z_]{1,40}$/.exec(stringOf(reply.error) ?? '')?.[0] ?? `HTTP ${response.status}`;
+      const why = /^[a-z_]{1,40}$/.exec(asString(reply.error) ?? '')?.[0] ?? `HTTP ${response.status}`;
       throw new NoCredential(
         name,
         `its token endpoint refused to give a token (${why})`,

@@ -1,7 +1,7 @@
 import type { OAuthTokens } from '@modelcontextprotocol/client';
 import type { HttpBackendConfig, LoginAuth } from '../../config/backends.js';
-import { messageOf } from '../../core/failure.js';
-import { describeNetworkError, type Fetch, smallFetch } from '../../core/outbound.js';
+import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
+import { errorMessage } from '../../util/errors.js';
 import type { BackendContext } from '../context.js';
 import { NoCredential } from '../failures.js';
 import { loginWith, readLogin, type SavedLogin, withLock, writeLogin } from './saved-login.js';
@@ -30,7 +30,7 @@ export class LoginTokens implements TokenSource {
     private readonly auth: LoginAuth,
     private readonly context: BackendContext,
   ) {
-    this.send = smallFetch(backend);
+    this.send = boundedFetch(backend);
   }
 
   async tokenFor(): Promise<string> {
@@ -76,7 +76,7 @@ export class LoginTokens implements TokenSource {
       this.onDisk = login;
     } catch (error) {
       this.context.log.warnOnce('refreshed tokens cannot be saved, and will be lost at the next start', {
-        error: messageOf(error),
+        error: errorMessage(error),
       });
     }
     return login.accessToken;

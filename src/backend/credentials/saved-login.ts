@@ -2,9 +2,9 @@ import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:f
 import { dirname } from 'node:path';
 import type { OAuthTokens } from '@modelcontextprotocol/client';
 import { z } from 'zod';
-import { codeOf } from '../../core/failure.js';
-import { replaceFile } from '../../core/replace-file.js';
-import { pollWhile } from '../../core/wait.js';
+import { pollWhile } from '../../util/async.js';
+import { errorCode } from '../../util/errors.js';
+import { replaceFile } from '../../util/files.js';
 import { usableFor } from './token-source.js';
 
 const FORMAT_VERSION = 1;
@@ -74,7 +74,7 @@ export async function withLock<T>(file: string, work: () => Promise<T>): Promise
       return false;
     } catch (error) {
       // Where nothing can be written, nobody else can be refreshing into the file either.
-      return codeOf(error) === 'EEXIST';
+      return errorCode(error) === 'EEXIST';
     }
   };
   await pollWhile(isHeldByOther, 2 * STALE_LOCK_MS);

@@ -1,9 +1,9 @@
 import type { Cancellation } from '../../core/cancellation.js';
 import { isPeerError } from '../../core/failure.js';
-import { type JsonObject, omit } from '../../core/json.js';
-import { notification } from '../../core/jsonrpc.js';
-import { type LogLevel, ROUND_KEYS } from '../../core/protocol.js';
-import { NO_TIMEOUT } from '../../core/wait.js';
+import { notification } from '../../protocol/jsonrpc.js';
+import { type LogLevel, ROUND_KEYS } from '../../protocol/mcp.js';
+import { NO_TIMEOUT } from '../../util/async.js';
+import { type JsonObject, omit } from '../../util/json.js';
 import type {
   ClientInfo,
   Connection,

@@ -1,10 +1,10 @@
-import { Backoff } from '../../core/backoff.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { deferred } from '../../core/deferred.js';
 import { Failure, invalidParams, isPeerError } from '../../core/failure.js';
-import { arrayOf, type JsonObject, objectOf, withoutMeta } from '../../core/json.js';
-import { LIST_KINDS, MetaKey } from '../../core/protocol.js';
-import { waitAtMost } from '../../core/wait.js';
+import { LIST_KINDS } from '../../protocol/mcp.js';
+import { MetaKey, withoutMeta } from '../../protocol/meta.js';
+import { deferred, waitAtMost } from '../../util/async.js';
+import { Backoff } from '../../util/backoff.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 
 const ACKNOWLEDGEMENT_WAIT_MS = 2000;
@@ -26,7 +26,7 @@ export class Listening {
     private readonly rpc: Rpc,
     private readonly listen: Listen,
   ) {
-    const announced = LIST_KINDS.filter((kind) => objectOf(capabilities[kind]).listChanged);
+    const announced = LIST_KINDS.filter((kind) => asObject(capabilities[kind]).listChanged);
     this.listChanges = Object.fromEntries(announced.map((kind) => [`${kind}ListChanged`, true]));
     rpc.closed.onCancel((reason) => this.cancelAll(reason));
   }
@@ -54,7 +54,7 @@ export class Listening {
       if (isNew) this.uris.delete(uri);
       throw error;
     });
-    if (wanted && !arrayOf(honoured.resourceSubscriptions).includes(uri)) {
+    if (wanted && !asArray(honoured.resourceSubscriptions).includes(uri)) {
       this.uris.delete(uri);
       throw invalidParams('The backend does not offer updates for this resource');
     }
@@ -69,7 +69,7 @@ export class Listening {
     const onNotification = (method: string, params: JsonObject): void => {
       if (method === 'notifications/subscriptions/acknowledged') {
         this.promote(cancellation);
-        const honoured = objectOf(params.notifications);
+        const honoured = asObject(params.notifications);
         honoursNothing = Object.keys(honoured).length === 0;
         acknowledged.resolve(honoured);
       } else if (method === 'notifications/cancelled') {

@@ -1,18 +1,19 @@
 import type { Client } from '@modelcontextprotocol/client';
 import type { Caller } from '../../core/call.js';
 import type { Cancellation } from '../../core/cancellation.js';
-import type { Capabilities } from '../../core/capabilities.js';
 import { Failure, isPeerError, methodNotFound } from '../../core/failure.js';
-import { extend, type JsonObject, objectOf, omit, withMeta, withoutMeta } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
+import type { Capabilities } from '../../protocol/capabilities.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { isInputRequired, type LogLevel, MODERN_REVISION } from '../../protocol/mcp.js';
+import { MetaKey, withMeta, withoutMeta } from '../../protocol/meta.js';
 import {
   encodeHeaderValue,
   mirroredName,
   mirroredParams,
   mirroredValue,
-} from '../../core/mirrored-headers.js';
-import { isInputRequired, type LogLevel, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
-import { NO_TIMEOUT } from '../../core/wait.js';
+} from '../../protocol/mirrored-headers.js';
+import { NO_TIMEOUT } from '../../util/async.js';
+import { asObject, extend, type JsonObject, omit } from '../../util/json.js';
 import type { ActiveCall, Connection, ExchangeOptions, Introduction, ServerFacts } from '../connection.js';
 import { StaleToolSchema } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
@@ -70,7 +71,7 @@ export class ModernConnection implements Connection {
     if (method !== 'resources/subscribe' && method !== 'resources/unsubscribe') {
       return send(this.rpc, this.introduction, method, params, options);
     }
-    if (!objectOf(this.server.capabilities.resources).subscribe) throw methodNotFound(method);
+    if (!asObject(this.server.capabilities.resources).subscribe) throw methodNotFound(method);
     await options.cancellation.race(this.listening.set(String(params.uri), method === 'resources/subscribe'));
     return {};
   }
@@ -118,15 +119,15 @@ async function send(
 function withResourceCode(error: unknown): unknown {
   if (!isPeerError(error, ErrorCode.invalidParams)) return error;
   const { reason, message, data } = error;
-  return Object.keys(objectOf(data)).join() === 'uri'
+  return Object.keys(asObject(data)).join() === 'uri'
     ? new Failure(reason, message, { code: ErrorCode.resourceNotFound, data })
     : error;
 }
 
 /** The client would answer, not knowing that its roots are withheld from this backend. */
 function checkedRound(result: JsonObject, { hasRoots }: Capabilities): JsonObject {
-  const requests = Object.values(objectOf(result.inputRequests));
-  if (hasRoots || !requests.some((request) => objectOf(request).method === 'roots/list')) return result;
+  const requests = Object.values(asObject(result.inputRequests));
+  if (hasRoots || !requests.some((request) => asObject(request).method === 'roots/list')) return result;
   throw new Failure('backend_error', 'The backend asked for roots, which it was not offered');
 }
 

@@ -1,9 +1,10 @@
 import type { Transport } from '@modelcontextprotocol/sdk/shared/transport.js';
 import type { JSONRPCMessage, JSONRPCRequest } from '@modelcontextprotocol/sdk/types.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { Failure, messageOf, toFailure } from '../../core/failure.js';
-import { arrayOf, type JsonObject, objectOf, stringOf } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
+import { Failure, toFailure } from '../../core/failure.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { errorMessage } from '../../util/errors.js';
+import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
 import type { ServerFacts } from '../connection.js';
 import { Undelivered } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
@@ -41,7 +42,7 @@ export class SdkTransport implements Transport {
   /** What the server said of itself in the handshake that has just ended. */
   serverFacts(revision = String(this.result.protocolVersion)): ServerFacts {
     const { capabilities, instructions } = this.result;
-    return { revision, capabilities: objectOf(capabilities), instructions: stringOf(instructions) };
+    return { revision, capabilities: asObject(capabilities), instructions: asString(instructions) };
   }
 
   /** Runs a request of the client, and turns what it throws into a `Failure`. */
@@ -57,7 +58,7 @@ export class SdkTransport implements Transport {
       // If the request itself went well, the client has found no revision in common with the server.
       const code = ErrorCode.unsupportedVersion;
       throw (
-        this.failure ?? this.rpc.closed.reason ?? new Failure('backend_error', messageOf(error), { code })
+        this.failure ?? this.rpc.closed.reason ?? new Failure('backend_error', errorMessage(error), { code })
       );
     } finally {
       stopListening();
@@ -130,7 +131,7 @@ function wellFormed(method: string, { protocolVersion, supportedVersions }: Json
     case 'server/discover':
       return {
         resultType: 'complete',
-        supportedVersions: arrayOf(supportedVersions).map(String),
+        supportedVersions: asArray(supportedVersions).map(String),
         capabilities: {},
         ttlMs: 0,
         cacheScope: 'private',

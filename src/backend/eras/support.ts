@@ -1,6 +1,6 @@
 import { Failure, isPeerError } from '../../core/failure.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
-import type { Era } from '../../core/protocol.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import type { Era } from '../../protocol/mcp.js';
 import { HttpRefusal, isAboutCredentials } from '../failures.js';
 
 const RECHECK_INTERVAL_MS = 10 * 60_000;

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { EVENT_TYPES } from '../../core/event-types.js';
 import { FAILURE_REASONS } from '../../core/failure.js';
+import { EVENT_TYPES } from '../../core/recorder.js';
 import { parseTime } from '../../trail/filter.js';
 import { FORMATS } from '../../trail/output/printer.js';
 import { SUMMARY_KEYS } from '../../trail/summary.js';

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { parseLine } from '../../audit/chain/format.js';
 import { decrypt } from '../../audit/encryption.js';
-import { objectOf, stringOf } from '../../core/json.js';
-import { stringifyJson } from '../../core/wire-json.js';
 import type { AuditEvent } from '../../trail/event.js';
 import { type Cell, type Format, Printer } from '../../trail/output/printer.js';
+import { asObject, asString } from '../../util/json.js';
+import { stringifyJson } from '../../util/wire-json.js';
 
 const TABLE_COLUMNS = ['time', 'type', 'component', 'user', 'target', 'outcome', 'ms', 'id'];
 const CSV_FIELDS = {
@@ -67,7 +67,7 @@ export class EventOutput {
 
   /** The line as it is in the log, with its `data` decrypted if there is a key. */
   async jsonOf({ entry }: AuditEvent): Promise<string> {
-    const jwe = stringOf(objectOf(entry.value.data).jwe);
+    const jwe = asString(asObject(entry.value.data).jwe);
     if (!this.key || !jwe) return entry.json;
     try {
       return stringifyJson({ ...parseLine(entry.json), data: await decrypt(jwe, this.key) });

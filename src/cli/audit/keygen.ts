@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { printable } from '../../core/printable.js';
+import { printable } from '../../util/strings.js';
 
 export interface KeygenOptions {
   readonly out: string;

@@ -1,7 +1,4 @@
 import type { KeyObject } from 'node:crypto';
-import { messageOf } from '../../core/failure.js';
-import { readEncryptionKey, readSigningKey } from '../../core/keys.js';
-import { printable } from '../../core/printable.js';
 import type { AuditEvent } from '../../trail/event.js';
 import { Events } from '../../trail/events.js';
 import { Hops } from '../../trail/hops.js';
@@ -9,6 +6,9 @@ import type { Input } from '../../trail/input/inputs.js';
 import { type Consumer, Reader } from '../../trail/input/reader.js';
 import { Progress } from '../../trail/output/progress.js';
 import { counted } from '../../trail/verify/headline.js';
+import { errorMessage } from '../../util/errors.js';
+import { readEncryptionKey, readSigningKey } from '../../util/key-files.js';
+import { printable } from '../../util/strings.js';
 
 interface Pass extends Partial<Consumer> {
   onEvent?(event: AuditEvent): void;
@@ -37,7 +37,7 @@ export class Reading {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       // `head` closing the pipe is no error.
       if (error.code === 'EPIPE') process.exit();
-      console.error(`The output could not be written: ${messageOf(error)}`);
+      console.error(`The output could not be written: ${errorMessage(error)}`);
       process.exit(1);
     });
   }
@@ -112,6 +112,6 @@ function named(file: string, read: () => KeyObject): KeyObject {
   try {
     return read();
   } catch (error) {
-    throw new Error(`${file} ${messageOf(error)}`);
+    throw new Error(`${file} ${errorMessage(error)}`);
   }
 }

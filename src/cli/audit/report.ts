@@ -1,6 +1,5 @@
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { printable } from '../../core/printable.js';
 import { describeFilters, type Filters, matcherOf } from '../../trail/filter.js';
 import { inputsOf, rereadable } from '../../trail/input/inputs.js';
 import { pathsNamedBy } from '../../trail/input/paths.js';
@@ -9,6 +8,7 @@ import { Report } from '../../trail/report/report.js';
 import { Survey } from '../../trail/report/survey.js';
 import { counted, headlineOf } from '../../trail/verify/headline.js';
 import { Verifier } from '../../trail/verify/verifier.js';
+import { printable } from '../../util/strings.js';
 import { Reading, verificationKeys } from './reading.js';
 
 export interface ReportOptions extends Filters {

@@ -1,9 +1,9 @@
 import { parseLine } from '../../audit/chain/format.js';
-import { printable } from '../../core/printable.js';
-import { indentedJson } from '../../core/wire-json.js';
 import { Family } from '../../trail/family.js';
 import { inputsOf, rereadable } from '../../trail/input/inputs.js';
 import type { Format } from '../../trail/output/printer.js';
+import { printable } from '../../util/strings.js';
+import { indentedJson } from '../../util/wire-json.js';
 import { EventOutput } from './event-output.js';
 import { decryptionKey, Reading } from './reading.js';
 

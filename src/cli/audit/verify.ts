@@ -1,7 +1,7 @@
-import { printable } from '../../core/printable.js';
 import { inputsOf } from '../../trail/input/inputs.js';
 import { headlineOf } from '../../trail/verify/headline.js';
 import { Verifier } from '../../trail/verify/verifier.js';
+import { printable } from '../../util/strings.js';
 import { Reading, verificationKeys } from './reading.js';
 
 const SHOWN = 20;

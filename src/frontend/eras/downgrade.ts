@@ -1,8 +1,9 @@
-import type { Line, Route } from '../../core/call.js';
+import type { ClientChannel, Route } from '../../core/call.js';
 import type { Failure } from '../../core/failure.js';
-import { arrayOf, isObject, type JsonObject, mapValues, objectOf, omit, stringOf } from '../../core/json.js';
-import { CACHEABLE_METHODS, mapContent } from '../../core/protocol.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import { mapContent } from '../../protocol/content.js';
+import { methodInfo } from '../../protocol/methods.js';
+import { asArray, asObject, asString, isObject, type JsonObject, mapValues, omit } from '../../util/json.js';
+import { stringifyJson } from '../../util/wire-json.js';
 
 const FIRST_WITH_AUDIO = '2025-03-26';
 const FIRST_WITH_RESOURCE_LINKS = '2025-06-18';
@@ -15,8 +16,8 @@ export function downgrade(
   revision: string,
   route: Route | undefined,
 ): JsonObject {
-  const plain = CACHEABLE_METHODS.includes(method) ? omit(result, ['ttlMs', 'cacheScope']) : result;
-  if (method === 'tools/list') return { ...plain, tools: arrayOf(plain.tools).map(withOlderSchemas) };
+  const plain = methodInfo(method).isCacheable ? omit(result, ['ttlMs', 'cacheScope']) : result;
+  if (method === 'tools/list') return { ...plain, tools: asArray(plain.tools).map(withOlderSchemas) };
   const wrapped = route?.tool ? withObjectContent(plain, route.tool.listed) : plain;
   return revision < FIRST_WITH_RESOURCE_LINKS
     ? mapContent(wrapped, (block) => asKnownBlock(block, revision))
@@ -24,12 +25,12 @@ export function downgrade(
 }
 
 /** The same for the messages that a client is asked to sample from. */
-export function downgradeQuestions(line: Line, revision: string): Line {
-  const { ask } = line;
+export function downgradeQuestions(line: ClientChannel, revision: string): ClientChannel {
+  const { request: ask } = line;
   if (!ask || revision >= FIRST_WITH_BLOCK_LISTS) return line;
   const known = (params: JsonObject): JsonObject =>
     mapContent(withSingleBlocks(params), (block) => asKnownBlock(block, revision));
-  return { ...line, ask: (method, params, options) => ask(method, known(params), options) };
+  return { ...line, request: (method, params, options) => ask(method, known(params), options) };
 }
 
 /** ToolHive tells these clients of a rate limit by a tool error, which their model can read and act on. */
@@ -57,7 +58,7 @@ function withSingleBlocks(params: JsonObject): JsonObject {
 function asKnownBlock(block: JsonObject, revision: string): JsonObject {
   const { annotations } = block;
   if (block.type === 'resource_link') {
-    const text = [`Resource "${stringOf(block.name)}": ${stringOf(block.uri)}`, stringOf(block.description)]
+    const text = [`Resource "${asString(block.name)}": ${asString(block.uri)}`, asString(block.description)]
       .filter(Boolean)
       .join('\n');
     return { type: 'text', text, annotations };
@@ -65,7 +66,7 @@ function asKnownBlock(block: JsonObject, revision: string): JsonObject {
   if (block.type === 'audio' && revision < FIRST_WITH_AUDIO) {
     return {
       type: 'text',
-      text: `[Audio (${stringOf(block.mimeType)}), which MCP ${revision} cannot carry]`,
+      text: `[Audio (${asString(block.mimeType)}), which MCP ${revision} cannot carry]`,
       annotations,
     };
   }
@@ -79,8 +80,8 @@ function withOlderSchemas(tool: unknown): unknown {
 
 /** Before 2026-07-28 a property's schema cannot be `true` or `false`. Over one, the SDK refuses the whole list. */
 function withObjectProperties(tool: JsonObject, key: 'inputSchema' | 'outputSchema'): JsonObject {
-  const schema = objectOf(tool[key]);
-  const given = objectOf(schema.properties);
+  const schema = asObject(tool[key]);
+  const given = asObject(schema.properties);
   if (!Object.values(given).some((property) => typeof property === 'boolean')) return tool;
   const properties = mapValues(given, (property) =>
     property === true ? {} : property === false ? { not: {} } : property,
@@ -96,7 +97,7 @@ function hasOtherOutput({ outputSchema }: JsonObject): boolean {
 
 function withObjectOutput(tool: JsonObject): JsonObject {
   if (!hasOtherOutput(tool)) return tool;
-  const { $schema, ...schema } = objectOf(tool.outputSchema);
+  const { $schema, ...schema } = asObject(tool.outputSchema);
   return {
     ...tool,
     outputSchema: { $schema, type: 'object', properties: { result: moveRefs(schema) }, required: ['result'] },
@@ -119,7 +120,7 @@ function withObjectContent(result: JsonObject, tool: JsonObject): JsonObject {
   if (value === undefined || (isObject(value) && !hasOtherOutput(tool))) return result;
   // Some servers write null for "none".
   if (value === null && !hasOtherOutput(tool)) return omit(result, ['structuredContent']);
-  const content = arrayOf(result.content);
+  const content = asArray(result.content);
   return {
     ...result,
     content: content.length > 0 ? content : [{ type: 'text', text: stringifyJson(value) }],

@@ -1,8 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Caller, Sender } from '../../core/call.js';
-import { Capabilities } from '../../core/capabilities.js';
 import { Failure, headerMismatch, methodNotFound } from '../../core/failure.js';
-import { metaOf } from '../../core/json.js';
+import { Capabilities } from '../../protocol/capabilities.js';
 import {
   ErrorCode,
   isMessage,
@@ -10,20 +9,14 @@ import {
   isResponse,
   type RpcNotification,
   type RpcRequest,
-} from '../../core/jsonrpc.js';
-import { decodeHeaderValue, mirroredName } from '../../core/mirrored-headers.js';
-import { eraOf, implementationOf, logLevelOf, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
+} from '../../protocol/jsonrpc.js';
+import { eraOf, MODERN_REVISION, parseImplementation, parseLogLevel } from '../../protocol/mcp.js';
+import { MetaKey, readMeta } from '../../protocol/meta.js';
+import { methodInfo } from '../../protocol/methods.js';
+import { decodeHeaderValue, mirroredName } from '../../protocol/mirrored-headers.js';
 import { badRequest } from '../front.js';
 
 // Reads and checks what a 2026-07-28 message says about itself, in its `_meta` and its headers.
-
-const REMOVED_METHODS: readonly string[] = [
-  'initialize',
-  'ping',
-  'logging/setLevel',
-  'resources/subscribe',
-  'resources/unsubscribe',
-];
 
 const MAX_KNOWN_ENVELOPES = 1000;
 const MAX_KNOWN_ENVELOPE_CHARS = 4096;
@@ -40,19 +33,19 @@ export interface MirroredHeaders {
 /** Whether the message, or its `MCP-Protocol-Version` header, claims 2026-07-28 or later. */
 export function claimsModern(input: unknown, revisionHeader?: string): input is RpcNotification {
   if (!isMessage(input) || isResponse(input)) return false;
-  return eraOf(revisionHeader) === 'modern' || MetaKey.protocolVersion in metaOf(input.params ?? {});
+  return eraOf(revisionHeader) === 'modern' || MetaKey.protocolVersion in readMeta(input.params ?? {});
 }
 
 export function callerOf({ params }: RpcNotification, sender: Sender): Caller {
-  const meta = metaOf(params ?? {});
+  const meta = readMeta(params ?? {});
   return {
     user: sender.user,
     source: sender.source,
-    passed: sender.passed,
+    passthrough: sender.passthrough,
     capabilities: Capabilities.from(meta[MetaKey.clientCapabilities]),
     revision: MODERN_REVISION,
-    client: implementationOf(meta[MetaKey.clientInfo]),
-    logLevel: logLevelOf(meta[MetaKey.logLevel]),
+    client: parseImplementation(meta[MetaKey.clientInfo]),
+    logLevel: parseLogLevel(meta[MetaKey.logLevel]),
   };
 }
 
@@ -72,14 +65,14 @@ export class Envelopes {
       if (envelope !== undefined) this.valid.set(envelope, true);
     }
     if (!isRequest(message)) return undefined;
-    if (REMOVED_METHODS.includes(message.method)) return methodNotFound(message.method);
+    if (methodInfo(message.method).onlyIn === 'legacy') return methodNotFound(message.method);
     return headers && missingMirror(message, headers);
   }
 }
 
 /** All that the SDK's verdict on an ordinary request depends on. Undefined for any other message. */
 function envelopeOf(message: RpcNotification, headers: MirroredHeaders | undefined): string | undefined {
-  const meta = metaOf(message.params ?? {});
+  const meta = readMeta(message.params ?? {});
   const isId = (id: unknown): boolean => typeof id === 'string' || Number.isSafeInteger(id);
   const hasPlainFrame = isRequest(message) && isId(message.id) && Object.keys(message).length === 4;
   if (!hasPlainFrame || (meta.progressToken !== undefined && !isId(meta.progressToken))) return undefined;

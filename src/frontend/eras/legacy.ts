@@ -5,19 +5,20 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import type { Sender } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { Capabilities } from '../../core/capabilities.js';
+import { ClientResponseMemory } from '../../core/client-response-memory.js';
 import { invalidParams, methodNotFound, RateLimited, toFailure } from '../../core/failure.js';
-import { HeldAnswers } from '../../core/held-answers.js';
+import { MemoryReservation } from '../../core/memory-budget.js';
+import type { RequestMemory } from '../../core/request-memory.js';
+import { Capabilities } from '../../protocol/capabilities.js';
 import {
   isMessage,
   isRequest,
   isResponse,
   type RpcNotification,
   type RpcRequest,
-} from '../../core/jsonrpc.js';
-import { Reservation } from '../../core/memory-budget.js';
-import { implementationOf } from '../../core/protocol.js';
-import type { RequestMemory } from '../../core/request-memory.js';
+} from '../../protocol/jsonrpc.js';
+import { parseImplementation } from '../../protocol/mcp.js';
+import { methodInfo } from '../../protocol/methods.js';
 import {
   badRequest,
   errorReply,
@@ -32,7 +33,6 @@ import type { ClientSession, Handshake } from '../session.js';
 import { asToolError, downgrade, downgradeQuestions } from './downgrade.js';
 
 const BATCH_REVISION = '2025-03-26';
-const MODERN_METHODS: readonly string[] = ['server/discover', 'subscriptions/listen'];
 
 export interface LegacyExchange {
   readonly session: ClientSession;
@@ -92,7 +92,7 @@ export class LegacyAdapter {
     if (message.method === 'notifications/cancelled') session.steer(message);
     // Before a handshake there are no capabilities to keep lists for.
     const caller = { ...session.callerFrom(sender), session: session.handshake && session };
-    await this.front.call(message, { caller, cancellation: new Cancellation(), line: session });
+    await this.front.call(message, { caller, cancellation: new Cancellation(), channel: session });
   }
 
   private request(request: RpcRequest, exchange: LegacyExchange): Promise<SingleReply | undefined> {
@@ -107,16 +107,16 @@ export class LegacyAdapter {
     const caller = session.callerFrom(sender);
     const revision = caller.revision ?? LATEST_PROTOCOL_VERSION;
     return session.serve(id, async (cancellation) => {
-      const answers = new HeldAnswers(
-        new Reservation(this.front.gateway.memory.state, session.owner),
+      const answers = new ClientResponseMemory(
+        new MemoryReservation(this.front.gateway.memory.state, session.owner),
         memory,
       );
       const line = downgradeQuestions(session.lineVia(outlet, answers), revision);
       const { result, failure, route } = await this.front.call(request, {
         caller,
         cancellation,
-        line,
-        listener: session,
+        channel: line,
+        notificationStream: session,
       });
       answers.release();
       if (failure instanceof RateLimited) return resultReply(id, asToolError(failure, route));
@@ -136,14 +136,14 @@ function negotiate({ params }: RpcRequest, session: ClientSession, sender: Sende
   const handshake = {
     revision: isSupported ? data.protocolVersion : LATEST_PROTOCOL_VERSION,
     capabilities: Capabilities.from(params?.capabilities),
-    client: implementationOf(data.clientInfo),
+    client: parseImplementation(data.clientInfo),
   };
   session.reserveFor(sender, handshake);
   return handshake;
 }
 
 function checkAllowed(method: string, session: ClientSession): void {
-  if (MODERN_METHODS.includes(method)) throw methodNotFound(method);
+  if (methodInfo(method).onlyIn === 'modern') throw methodNotFound(method);
   if (!session.handshake && method !== 'ping')
     throw badRequest('The session has not begun. Send initialize first');
 }

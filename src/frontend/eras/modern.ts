@@ -1,12 +1,14 @@
 import type { Call, Sender } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
 import { Failure, overLimit, toFailure } from '../../core/failure.js';
-import { arrayOf, extend, type JsonObject, objectOf, withMeta } from '../../core/json.js';
-import { isRequest, notification, type RpcNotification, type RpcRequest } from '../../core/jsonrpc.js';
-import { mirroredParams } from '../../core/mirrored-headers.js';
-import { CACHEABLE_METHODS, isInputRequired, MetaKey, MODERN_REVISION } from '../../core/protocol.js';
-import { Quota } from '../../core/quota.js';
 import type { RequestMemory } from '../../core/request-memory.js';
+import { isRequest, notification, type RpcNotification, type RpcRequest } from '../../protocol/jsonrpc.js';
+import { isInputRequired, MODERN_REVISION } from '../../protocol/mcp.js';
+import { MetaKey, withMeta } from '../../protocol/meta.js';
+import { methodInfo } from '../../protocol/methods.js';
+import { mirroredParams } from '../../protocol/mirrored-headers.js';
+import { asArray, asObject, extend, type JsonObject } from '../../util/json.js';
+import { Quota } from '../../util/quota.js';
 import { errorReply, type Front, type Outlet, resultReply, type SingleReply } from '../front.js';
 import { endWithToken } from '../token-expiry.js';
 import { callerOf, Envelopes, type MirroredHeaders } from './envelope.js';
@@ -19,7 +21,7 @@ export interface ModernExchange {
   readonly headers?: MirroredHeaders;
 }
 
-type CallParts = Pick<Call, 'caller' | 'cancellation' | 'line' | 'paramHeaders'> &
+type CallParts = Pick<Call, 'caller' | 'cancellation' | 'channel' | 'paramHeaders'> &
   Pick<ModernExchange, 'memory'>;
 
 /** Serves clients on 2026-07-28, where each request says for itself who sends it and what they can do. */
@@ -43,10 +45,10 @@ export class ModernAdapter {
     const refusal = await this.envelopes.refusalOf(message, headers);
     if (refusal) return this.front.refuse(caller, refusal, message);
 
-    const line = {
+    const channel = {
       notify: (method: string, params: JsonObject) => outlet.send(notification(method, params)),
     };
-    const parts = { caller, cancellation, line, memory, paramHeaders: headers?.params };
+    const parts = { caller, cancellation, channel, memory, paramHeaders: headers?.params };
     if (!isRequest(message)) {
       if (message.method !== 'notifications/progress') await this.front.call(message, parts);
       return undefined;
@@ -67,18 +69,21 @@ export class ModernAdapter {
     const tag = { [MetaKey.subscriptionId]: request.id };
     const ended = new Cancellation();
     const send = (method: string, params: JsonObject): void =>
-      parts.line.notify(method, withMeta(params, tag));
+      parts.channel.notify(method, withMeta(params, tag));
     // The acknowledgement has to be the first message. Of repeats that come before it, one is enough.
     let early: Map<string, () => void> | undefined = new Map();
     const notify = (method: string, params: JsonObject): void =>
       early ? void early.set(`${method} ${params.uri}`, () => send(method, params)) : send(method, params);
 
-    const causes = [parts.cancellation, this.front.closing].map((cause) => ended.follow(cause));
+    const causes = [parts.cancellation, this.front.closing].map((cause) => ended.linkTo(cause));
     endWithToken(parts.caller.user, ended, () =>
       ended.cancel(new Failure('unauthenticated', 'The token has expired')),
     );
     try {
-      const { result, failure } = await this.front.call(request, { ...parts, listener: { notify, ended } });
+      const { result, failure } = await this.front.call(request, {
+        ...parts,
+        notificationStream: { notify, ended },
+      });
       if (failure) {
         ended.cancel(failure);
         return errorReply(request.id, failure, parts.caller);
@@ -115,13 +120,13 @@ export class ModernAdapter {
 
 /** Adds the members that 2026-07-28 requires of a final result. */
 function complete(method: string, result: JsonObject): JsonObject {
-  if (!CACHEABLE_METHODS.includes(method)) return extend(result, { resultType: 'complete' });
+  if (!methodInfo(method).isCacheable) return extend(result, { resultType: 'complete' });
   const { ttlMs, cacheScope, serverInfo: _inMeta, ...rest } = result;
   return {
     ...(method === 'server/discover' ? { supportedVersions: [MODERN_REVISION], ...rest } : result),
     // A client must drop a tool whose mirrored arguments break the rules.
     ...(method === 'tools/list' && {
-      tools: arrayOf(result.tools).filter((tool) => mirroredParams(objectOf(tool))),
+      tools: asArray(result.tools).filter((tool) => mirroredParams(asObject(tool))),
     }),
     resultType: 'complete',
     ttlMs: typeof ttlMs === 'number' && ttlMs > 0 ? Math.floor(ttlMs) : 0,

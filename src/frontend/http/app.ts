@@ -1,8 +1,8 @@
 import type { HttpBindings } from '@hono/node-server';
 import { type Handler, Hono } from 'hono';
 import { toFailure } from '../../core/failure.js';
-import type { JsonObject } from '../../core/json.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import type { JsonObject } from '../../util/json.js';
 import { guard, isByAddress } from './guard.js';
 import { METADATA_HEADERS, METADATA_PATH, metadataOf, resourceOf } from './protected-resource.js';
 import { SourceReader } from './source.js';

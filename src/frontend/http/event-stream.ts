@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { Cancellation } from '../../core/cancellation.js';
 import { Failure } from '../../core/failure.js';
-import type { Outgoing } from '../../core/jsonrpc.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import type { Outgoing } from '../../protocol/jsonrpc.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import type { Stream } from '../session.js';
 
 /** Shorter than the idle limit of common proxies. */

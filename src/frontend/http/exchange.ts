@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Sender } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
-import { stringOf } from '../../core/json.js';
 import type { RequestMemory } from '../../core/request-memory.js';
 import type { User } from '../../core/user.js';
+import { asString } from '../../util/json.js';
 import { parseInput, tooLarge } from '../front.js';
 
 /** What Node keeps for a header's name or value, beyond its characters. */
@@ -21,7 +21,7 @@ export interface Exchange {
 export type ExchangeHandler = (exchange: Exchange) => Promise<void>;
 
 export function headerOf(request: IncomingMessage, name: string): string | undefined {
-  return stringOf(request.headers[name]);
+  return asString(request.headers[name]);
 }
 
 /** The memory that a request's path and headers take. The token is left out, since the client does not choose it. */

@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { isIP } from 'node:net';
 import type { Config } from '../../config/schema.js';
 import { Failure } from '../../core/failure.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
-import { isLoopback } from '../../core/loopback.js';
+import { isLoopback } from '../../net/addresses.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
 
 const HOST = /^(?:[\w.~%-]*|\[[\w:.%]+\])(?::(\d*))?$/;
 

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
-import type { RpcMessage } from '../../core/jsonrpc.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import type { RpcMessage } from '../../protocol/jsonrpc.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import type { Outlet, Reply } from '../front.js';
 import { cutOffIfUnread, EventStream, KEEP_ALIVE_MS } from './event-stream.js';
 

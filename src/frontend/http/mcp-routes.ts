@@ -3,7 +3,7 @@ import { Challenge } from '../../access/authenticator.js';
 import type { Sender, Source } from '../../core/call.js';
 import { Failure, toFailure } from '../../core/failure.js';
 import { RequestMemory } from '../../core/request-memory.js';
-import { Turn } from '../../core/turn.js';
+import { TickBatcher } from '../../util/tick-batcher.js';
 import { errorReply, stranger } from '../front.js';
 import type { Frontend } from '../frontend.js';
 import { type ExchangeHandler, methodNotAllowed, sizeOfHead } from './exchange.js';
@@ -27,7 +27,7 @@ export class McpRoutes {
   unanswered = 0;
   private readonly routes: readonly Route[];
   private readonly sources: SourceReader;
-  private readonly turn = new Turn();
+  private readonly turn = new TickBatcher();
 
   constructor(
     private readonly frontend: Frontend,
@@ -64,7 +64,7 @@ export class McpRoutes {
     let sender: Sender = { user: authenticator.beforeToken, source };
     let memory: RequestMemory | undefined;
     this.unanswered++;
-    await this.turn.ended();
+    await this.turn.endOfTick();
     try {
       guard(request, response, front.settings(), this.bindsLoopback);
       if (request.method === 'OPTIONS') {
@@ -72,7 +72,11 @@ export class McpRoutes {
         return answerPreflight(request, response);
       }
       const user = await front.untilClosing(authenticator.identify(request.headers.authorization));
-      sender = { user, source, passed: passedHeaders(request, front.settings().passthroughHeaders, user) };
+      sender = {
+        user,
+        source,
+        passthrough: passedHeaders(request, front.settings().passthroughHeaders, user),
+      };
       const handle =
         route.methods[request.method ?? ''] ?? methodNotAllowed(Object.keys(route.methods).join(', '));
       memory = new RequestMemory(front.gateway.memory, user.key, sizeOfHead(request, user));

@@ -1,6 +1,6 @@
 import type { Challenge } from '../../access/authenticator.js';
 import type { OidcConfig } from '../../config/incoming.js';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 
 // How a client without a good token learns where to get one: RFC 6750's challenge and RFC 9728's metadata.
 

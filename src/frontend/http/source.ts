@@ -2,9 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import { type BlockList, isIP, isIPv4 } from 'node:net';
 import type { Settings } from '../../config/schema.js';
 import type { Source } from '../../core/call.js';
-import { copyText, cutLabel } from '../../core/memory-size.js';
-import { blockListOf, familyOf } from '../../core/private-address.js';
-import { traceContextIn } from '../../core/trace-headers.js';
+import { addressFamily, createBlockList } from '../../net/addresses.js';
+import { readTraceContext } from '../../protocol/trace-context.js';
+import { copyString, truncateLabel } from '../../util/memory-size.js';
 import { headerOf } from './exchange.js';
 
 /** Tells where a request came from. `X-Forwarded-For` is believed only as far as trusted proxies wrote it. */
@@ -21,7 +21,7 @@ export class SourceReader {
       address: this.addressOf(request),
       userAgent: labelIn(request, 'user-agent'),
       requestId: labelIn(request, 'x-request-id'),
-      trace: traceContextIn(request.headers),
+      trace: readTraceContext(request.headers),
     };
   }
 
@@ -41,21 +41,21 @@ export class SourceReader {
     for (const hop of headerOf(request, 'x-forwarded-for')?.split(',').reverse() ?? []) {
       const claimed = plainAddress(hop.trim());
       if (!this.isTrusted(address) || isIP(claimed) === 0) break;
-      address = copyText(claimed);
+      address = copyString(claimed);
     }
     return address;
   }
 
   private isTrusted(address: string): boolean {
     const ranges = this.settings().trustedProxies;
-    if (this.trusted?.ranges !== ranges) this.trusted = { ranges, list: blockListOf(ranges) };
-    return isIP(address) !== 0 && this.trusted.list.check(address, familyOf(address));
+    if (this.trusted?.ranges !== ranges) this.trusted = { ranges, list: createBlockList(ranges) };
+    return isIP(address) !== 0 && this.trusted.list.check(address, addressFamily(address));
   }
 }
 
 function labelIn(request: IncomingMessage, header: string): string | undefined {
   const value = headerOf(request, header);
-  return value && cutLabel(value);
+  return value && truncateLabel(value);
 }
 
 /** Without the IPv6 wrapping of an IPv4 address, a zone, or the port that some proxies add. */

@@ -1,7 +1,7 @@
 import { Failure, toFailure } from '../../core/failure.js';
-import { isMessage, isRequest, type Outgoing } from '../../core/jsonrpc.js';
 import { auditUnavailable } from '../../core/recorder.js';
-import { Turn } from '../../core/turn.js';
+import { isMessage, isRequest, type Outgoing } from '../../protocol/jsonrpc.js';
+import { TickBatcher } from '../../util/tick-batcher.js';
 import { badRequest, errorReply, notAMessage, type Reply, stranger } from '../front.js';
 import type { Frontend } from '../frontend.js';
 import type { ClientSession } from '../session.js';
@@ -13,7 +13,7 @@ import { writeJson } from './http-reply.js';
 /** HTTP+SSE: `GET /sse` is the session, and what is posted to `/messages` is answered on it. */
 export class SseRoutes {
   private readonly streams = new WeakMap<ClientSession, EventStream>();
-  private readonly turn = new Turn();
+  private readonly turn = new TickBatcher();
 
   constructor(private readonly frontend: Frontend) {}
 
@@ -41,7 +41,7 @@ export class SseRoutes {
     try {
       await this.accept(input, exchange);
       // The calls go out first: nothing waits for their receipts.
-      await this.turn.ended();
+      await this.turn.endOfTick();
       response.writeHead(202, { 'content-length': 0 }).end();
     } catch (error) {
       writeJson(response, await front.refuse(stranger(sender), toFailure(error), input));

@@ -1,7 +1,7 @@
-import type { JsonObject } from '../../core/json.js';
-import { cutToChars } from '../../core/printable.js';
 import type { BackendStatus, Health } from '../../core/status.js';
 import type { Gateway } from '../../gateway/gateway.js';
+import type { JsonObject } from '../../util/json.js';
+import { truncateToChars } from '../../util/strings.js';
 
 // The bodies of the status routes, in ToolHive's shapes.
 
@@ -24,7 +24,7 @@ export function statusReport(gateway: Gateway): JsonObject {
       mcp_revision: backend.revision,
       error: isPublic
         ? undefined
-        : backend.lastError && cutToChars(secrets.mask(backend.lastError.message), MAX_ERROR_CHARS),
+        : backend.lastError && truncateToChars(secrets.mask(backend.lastError.message), MAX_ERROR_CHARS),
     })),
     healthy: backends.some(({ health }) => health === 'healthy'),
     version: gateway.options.version,

@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Cancellation } from '../../core/cancellation.js';
 import { Failure, toFailure } from '../../core/failure.js';
-import { objectOf } from '../../core/json.js';
-import { isMessage, isRequest } from '../../core/jsonrpc.js';
-import { PARAM_HEADER_PREFIX } from '../../core/mirrored-headers.js';
-import { eraOf } from '../../core/protocol.js';
 import { auditUnavailable } from '../../core/recorder.js';
+import { isMessage, isRequest } from '../../protocol/jsonrpc.js';
+import { eraOf } from '../../protocol/mcp.js';
+import { PARAM_HEADER_PREFIX } from '../../protocol/mirrored-headers.js';
+import { asObject } from '../../util/json.js';
 import { claimsModern, type MirroredHeaders } from '../eras/envelope.js';
 import { badRequest, errorReply, notAMessage, type Outlet, type Reply, stranger } from '../front.js';
 import type { Frontend } from '../frontend.js';
@@ -94,7 +94,7 @@ export class StreamableRoute {
     // Set now, because a slow start turns the reply into a stream before the result is known.
     response.setHeader(SESSION_HEADER, session.id);
     const reply = await this.frontend.legacy.receive(input, { session, sender, outlet, memory });
-    if (objectOf(reply?.body).error) {
+    if (asObject(reply?.body).error) {
       void session.end('The handshake failed');
       if (!response.headersSent) response.removeHeader(SESSION_HEADER);
     }

@@ -4,8 +4,8 @@ import type { RequestListener, ServerOptions } from 'node:http';
 import { createServer, type Server } from 'node:https';
 import { createSecureContext } from 'node:tls';
 import type { TlsConfig } from '../../config/incoming.js';
-import { messageOf } from '../../core/failure.js';
 import type { Logger } from '../../core/logger.js';
+import { errorMessage } from '../../util/errors.js';
 
 const POLL_MS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
@@ -34,7 +34,7 @@ export function createTlsServer(
       log.info('TLS certificate reloaded');
     } catch (error) {
       log.warn('the TLS files are not a valid pair; the last valid one stays in force', {
-        error: messageOf(error),
+        error: errorMessage(error),
       });
     }
   };

@@ -1,7 +1,7 @@
 import type { Sender } from '../../core/call.js';
-import { digest } from '../../core/digest.js';
-import { isMessage } from '../../core/jsonrpc.js';
 import type { SessionRecord, Store } from '../../core/replicas.js';
+import { isMessage } from '../../protocol/jsonrpc.js';
+import { sha256Hex } from '../../util/digest.js';
 import type { ClientSession } from '../session.js';
 import { Sharing, type SharingParts } from './sharing.js';
 
@@ -61,5 +61,5 @@ export class SharedSessions {
 }
 
 function ownerOf({ source, user }: Sender): string {
-  return digest(`${source.transport} ${user.key}`);
+  return sha256Hex(`${source.transport} ${user.key}`);
 }

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Caller, Sender } from '../../core/call.js';
-import { Capabilities } from '../../core/capabilities.js';
 import { withDeadline } from '../../core/deadline.js';
 import { Failure } from '../../core/failure.js';
-import { isObject, objectOf, stringOf } from '../../core/json.js';
-import type { Outgoing, RpcMessage } from '../../core/jsonrpc.js';
-import { implementationOf, logLevelOf } from '../../core/protocol.js';
 import type { Peers, SessionRecord, Store } from '../../core/replicas.js';
+import { Capabilities } from '../../protocol/capabilities.js';
+import type { Outgoing, RpcMessage } from '../../protocol/jsonrpc.js';
+import { parseImplementation, parseLogLevel } from '../../protocol/mcp.js';
+import { asObject, asString, isObject } from '../../util/json.js';
 import type { ClientSession, Handshake, Siblings } from '../session.js';
 
 const HOME_WAIT = { waitingFor: 'The replica', timeout: 2000, key: 'fixed' };
@@ -77,13 +77,13 @@ export class Sharing implements Siblings {
     await this.record.update('home', () => ({ replica, stream }));
     return () => {
       if (this.session.ended.reason) return;
-      void this.record.update('home', (home) => (objectOf(home).stream === stream ? { replica } : home));
+      void this.record.update('home', (home) => (asObject(home).stream === stream ? { replica } : home));
     };
   }
 
   deliver(outgoing: Outgoing): boolean {
     const { home, record, parts } = this;
-    const isOpen = !this.isHome && objectOf(record.get('home')).stream && this.hasHome;
+    const isOpen = !this.isHome && asObject(record.get('home')).stream && this.hasHome;
     return Boolean(isOpen) && parts.peers.tell('deliver', { key: record.key, outgoing }, home);
   }
 
@@ -105,7 +105,7 @@ export class Sharing implements Siblings {
     const { session, record } = this;
     if (record.get('ended')) return session.end('The session was ended at another replica');
     session.handshake ??= handshakeOf(record.get('handshake'));
-    session.logLevel = logLevelOf(record.get('logLevel'));
+    session.logLevel = parseLogLevel(record.get('logLevel'));
     if (!this.isHome) session.streamMoved();
     if (session.handshake) await this.parts.follow(session.callerFrom(this.sender));
   }
@@ -115,7 +115,7 @@ export class Sharing implements Siblings {
   }
 
   private get home(): string {
-    return stringOf(objectOf(this.record.get('home')).replica) ?? '';
+    return asString(asObject(this.record.get('home')).replica) ?? '';
   }
 }
 
@@ -124,6 +124,6 @@ function handshakeOf(stored: unknown): Handshake | undefined {
   return {
     revision: String(stored.revision),
     capabilities: Capabilities.from(stored.capabilities),
-    client: implementationOf(stored.client),
+    client: parseImplementation(stored.client),
   };
 }

@@ -1,14 +1,13 @@
 import type { Limits } from '../../config/schema.js';
-import type { Call, Layer } from '../../core/call.js';
-import { type Deferred, deferred } from '../../core/deferred.js';
+import type { Call, Middleware } from '../../core/call.js';
 import { Failure, overLimit, shuttingDown } from '../../core/failure.js';
-import { InFlight } from '../../core/in-flight.js';
-import { Quota } from '../../core/quota.js';
-import { waitAtMost } from '../../core/wait.js';
+import { type Deferred, deferred, waitAtMost } from '../../util/async.js';
+import { InFlightSet } from '../../util/in-flight-set.js';
+import { Quota } from '../../util/quota.js';
 
 /** Knows the calls in flight: caps their number, and sees them out at shutdown. */
 export class Admission {
-  private readonly inFlight = new InFlight<Call>();
+  private readonly inFlight = new InFlightSet<Call>();
   private readonly quota: Quota;
   private drained: Deferred<void> | undefined;
 
@@ -16,7 +15,7 @@ export class Admission {
     this.quota = new Quota(maxConcurrentCalls);
   }
 
-  readonly layer: Layer = (next) => async (call) => {
+  readonly layer: Middleware = (next) => async (call) => {
     // A notification may be the cancellation of a call in flight.
     if (call.isNotification) return next(call);
     this.takeRoom(call);

@@ -1,17 +1,17 @@
 import type { Rules } from '../../access/rulebook.js';
 import type { Registry } from '../../backend/registry.js';
 import type { Lists } from '../../catalog/lists.js';
-import type { Call, Caller, Layer, Outcome } from '../../core/call.js';
+import type { Call, Caller, Middleware, Outcome } from '../../core/call.js';
 import { invalidParams } from '../../core/failure.js';
-import { type JsonObject, objectOf } from '../../core/json.js';
 import {
   APPS_EXTENSION,
   type Implementation,
   LIST_KINDS,
   LOG_LEVELS,
-  logLevelOf,
-} from '../../core/protocol.js';
-import { waitAtMost } from '../../core/wait.js';
+  parseLogLevel,
+} from '../../protocol/mcp.js';
+import { waitAtMost } from '../../util/async.js';
+import { asObject, type JsonObject } from '../../util/json.js';
 import type { Catalogs } from '../catalogs.js';
 import type { ListChanges } from '../list-changes.js';
 
@@ -41,7 +41,7 @@ export interface AnswerOptions {
 type Answer = (call: Call) => JsonObject | Promise<JsonObject>;
 
 /** Answers what needs no one backend: the handshake, the lists, and every notification. */
-export function answer({ serverInfo, registry, catalogs, listChanges, rules }: AnswerOptions): Layer {
+export function answer({ serverInfo, registry, catalogs, listChanges, rules }: AnswerOptions): Middleware {
   const watchLists = ({ caller }: Call): void => {
     if (caller.session) listChanges.watch(caller, caller.session, LIST_KINDS);
   };
@@ -51,7 +51,7 @@ export function answer({ serverInfo, registry, catalogs, listChanges, rules }: A
     const { instructions } = catalogs.shownTo(caller);
     const apps = registry
       .offersFor(caller)
-      .map(({ listing }) => objectOf(listing.capabilities.extensions)[APPS_EXTENSION])
+      .map(({ listing }) => asObject(listing.capabilities.extensions)[APPS_EXTENSION])
       .find(Boolean);
     const capabilities = apps ? { ...CAPABILITIES, extensions: { [APPS_EXTENSION]: apps } } : CAPABILITIES;
     return { serverInfo, capabilities, instructions };
@@ -67,7 +67,7 @@ export function answer({ serverInfo, registry, catalogs, listChanges, rules }: A
       const isPersonal =
         rules().policy !== undefined ||
         call.caller.user.token !== undefined ||
-        call.caller.passed !== undefined;
+        call.caller.passthrough !== undefined;
       return {
         [member]: lists[member],
         ...cacheHints(registry, call.caller),
@@ -76,7 +76,7 @@ export function answer({ serverInfo, registry, catalogs, listChanges, rules }: A
     };
 
   const setLogLevel: Answer = async ({ caller, params }) => {
-    const level = logLevelOf(params.level);
+    const level = parseLogLevel(params.level);
     if (!level) throw invalidParams(`"level" must be one of ${LOG_LEVELS.join(', ')}`);
     await caller.session?.shared?.update('logLevel', () => level);
     if (caller.session) caller.session.logLevel = level;

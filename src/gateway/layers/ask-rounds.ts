@@ -1,28 +1,28 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Handler, Layer, Outcome, RoutedCall } from '../../core/call.js';
+import type { Handler, Middleware, Outcome, RoutedCall } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
 import { Failure, toFailure } from '../../core/failure.js';
-import { type JsonObject, objectOf, omit } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
-import { isInputRequired, ROUND_KEYS } from '../../core/protocol.js';
 import type { Relay } from '../../core/relay.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { isInputRequired, ROUND_KEYS } from '../../protocol/mcp.js';
+import { asObject, type JsonObject, omit } from '../../util/json.js';
 
 const MAX_ROUNDS = 20;
 /** A round without questions means "not yet". */
 const EMPTY_ROUND_PAUSE_MS = 250;
 
 /** For a client that can be asked mid-call: turns a backend's `input_required` into requests, then retries. */
-export function askRounds(relay: Relay): Layer<RoutedCall> {
+export function askRounds(relay: Relay): Middleware<RoutedCall> {
   async function askAll(call: RoutedCall, inputRequests: JsonObject): Promise<JsonObject> {
-    const to = { caller: call.caller, line: call.line, backend: call.route.backend, parentId: call.id };
+    const to = { caller: call.caller, channel: call.channel, backend: call.route.backend, parentId: call.id };
     const cancellation = new Cancellation();
-    const stopListening = cancellation.follow(call.cancellation);
+    const stopListening = cancellation.linkTo(call.cancellation);
     const answers = Object.entries(inputRequests).map(async ([key, request]) => {
-      const { method, params } = objectOf(request);
+      const { method, params } = asObject(request);
       return [
         key,
-        await relay.ask(to, String(method), withElicitationId(objectOf(params)), { cancellation }),
+        await relay.request(to, String(method), withElicitationId(asObject(params)), { cancellation }),
       ];
     });
     try {
@@ -49,15 +49,15 @@ export function askRounds(relay: Relay): Layer<RoutedCall> {
         );
       }
       const { inputRequests, requestState } = outcome.result;
-      const hasQuestions = Object.keys(objectOf(inputRequests)).length > 0;
+      const hasQuestions = Object.keys(asObject(inputRequests)).length > 0;
       const inputResponses = hasQuestions
-        ? await askAll(call, objectOf(inputRequests))
+        ? await askAll(call, asObject(inputRequests))
         : await sleep(EMPTY_ROUND_PAUSE_MS);
       outcome = await next({ ...call, params: { ...params, inputResponses, requestState } });
     }
     return outcome;
   }
-  return (next) => (call) => (call.line.ask ? drive(call, next) : next(call));
+  return (next) => (call) => (call.channel.request ? drive(call, next) : next(call));
 }
 
 /** 2025-11-25 requires an id on a URL elicitation; 2026-07-28 has none. */

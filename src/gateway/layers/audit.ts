@@ -1,10 +1,10 @@
-import { failed, type Layer } from '../../core/call.js';
+import { failed, type Middleware } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
 import type { Logger } from '../../core/logger.js';
 import { auditUnavailable, type Operation, type Recorder } from '../../core/recorder.js';
 
 /** Records every call, and lets no outcome out before its event is written. */
-export function audit(recorder: Recorder, log: Logger): Layer {
+export function audit(recorder: Recorder, log: Logger): Middleware {
   return (next) => async (call) => {
     if (!recorder.admits(call.caller)) return { failure: auditUnavailable() };
     const startedAt = performance.now();

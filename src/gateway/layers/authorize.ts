@@ -4,24 +4,24 @@ import {
   type Call,
   failed,
   type Handler,
-  type Layer,
+  type Middleware,
   type Outcome,
   type Route,
   type RoutedCall,
 } from '../../core/call.js';
 import { Failure, invalidParams } from '../../core/failure.js';
-import { extend, isObject, type JsonObject, objectOf } from '../../core/json.js';
-import { type Subject, subjectOf } from '../../core/protocol.js';
+import { findSubject, type Subject } from '../../protocol/methods.js';
+import { asObject, extend, isObject, type JsonObject } from '../../util/json.js';
 
 const VERBS = { tool: 'call', prompt: 'prompt', resource: 'read' };
 
 /** Lets a call go on only if the policies allow it and its tool is pinned. */
-export function authorize(rules: Rules): Layer<RoutedCall> {
+export function authorize(rules: Rules): Middleware<RoutedCall> {
   return (next) => (call) => {
     const rulebook = rules();
     // Giving up a subscription needs no permission, least of all one that has since been withdrawn.
     // A search finds and calls only what the caller may use.
-    const isFree = call.method === 'resources/unsubscribe' || call.route.own === 'search';
+    const isFree = call.method === 'resources/unsubscribe' || call.route.builtIn === 'search';
     return rulebook.restricts && !isFree ? checked(rulebook, call, next) : next(call);
   };
 }
@@ -56,7 +56,7 @@ function decide(rulebook: Rulebook, call: Call, type: Subject['type'], route: Ro
 
 async function checked(rulebook: Rulebook, call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {
   const { method, params, route } = call;
-  const type = subjectOf(method, params)?.type ?? 'tool';
+  const type = findSubject(method, params)?.type ?? 'tool';
   const decision = decide(rulebook, call, type, route);
   if (decision && !decision.allowed) return denial(type, decision);
   if (rulebook.withholds(route)) {
@@ -78,7 +78,7 @@ function argumentsOf({ method, params }: Call): JsonObject | undefined {
   if (method !== 'tools/call') return undefined;
   // A lenient backend might read arguments out of a list or a text, where no policy has seen them.
   if (!isObject(params.arguments ?? {})) throw invalidParams('"arguments" must be a JSON object');
-  return objectOf(params.arguments);
+  return asObject(params.arguments);
 }
 
 function denial(type: Subject['type'], { policies }: Decision): Outcome {

@@ -1,20 +1,20 @@
-import type { Layer, Outcome, RoutedCall } from '../../core/call.js';
+import type { Middleware, Outcome, RoutedCall } from '../../core/call.js';
 import { isPeerError } from '../../core/failure.js';
-import { arrayOf, objectOf } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { asArray, asObject } from '../../util/json.js';
 
 const MAX_VALUES = 100;
 
 export const NO_COMPLETIONS = { completion: { values: [] } } as const;
 
 /** The gateway declares completions for all its backends, so it keeps that promise for those that lack them. */
-export const completions: Layer<RoutedCall> = (next) => (call) =>
+export const completions: Middleware<RoutedCall> = (next) => (call) =>
   call.method === 'completion/complete' ? next(call).then(conform) : next(call);
 
 function conform(outcome: Outcome): Outcome {
   if (isPeerError(outcome.failure, ErrorCode.methodNotFound)) return { result: NO_COMPLETIONS };
-  const completion = objectOf(outcome.result?.completion);
-  const values = arrayOf(completion.values);
+  const completion = asObject(outcome.result?.completion);
+  const values = asArray(completion.values);
   if (values.length <= MAX_VALUES) return outcome;
   return {
     result: {

@@ -1,10 +1,10 @@
-import type { Layer, RoutedCall } from '../../core/call.js';
-import { isObject, type JsonObject } from '../../core/json.js';
-import { mapContent } from '../../core/protocol.js';
+import type { Middleware, RoutedCall } from '../../core/call.js';
+import { mapContent } from '../../protocol/content.js';
+import { isObject, type JsonObject } from '../../util/json.js';
 import type { Router } from '../router.js';
 
 /** Makes every resource URI in a result lead back to the backend that gave it. */
-export function exposeUris(router: Router): Layer<RoutedCall> {
+export function exposeUris(router: Router): Middleware<RoutedCall> {
   function rewrite(result: JsonObject, { caller, route, method }: RoutedCall): JsonObject {
     const isRead = method === 'resources/read';
     const withUri = <T>(item: T): T => {
@@ -25,7 +25,7 @@ export function exposeUris(router: Router): Layer<RoutedCall> {
   return (next) => async (call) => {
     const outcome = await next(call);
     // The URIs in the result of the gateway's own tool are those of a child call, and already lead back.
-    const result = outcome.result && !call.route.own ? rewrite(outcome.result, call) : undefined;
+    const result = outcome.result && !call.route.builtIn ? rewrite(outcome.result, call) : undefined;
     return result && result !== outcome.result ? { ...outcome, result, failure: undefined } : outcome;
   };
 }

@@ -1,8 +1,8 @@
 import { bucketsFor, LocalBuckets, type ScopedBucket, secondsToWait } from '../../access/rate-limits.js';
 import type { Settings } from '../../config/schema.js';
-import type { Layer, RoutedCall } from '../../core/call.js';
+import type { Middleware, RoutedCall } from '../../core/call.js';
 import { RateLimited } from '../../core/failure.js';
-import { type Meter, secondsSince } from '../../core/meter.js';
+import { type Meter, secondsSince } from '../../core/observer.js';
 import type { Store } from '../../core/replicas.js';
 
 /** Applies `rateLimiting` to tool calls: across replicas if there is a store, and alone while that is away. */
@@ -10,7 +10,7 @@ export function limit(
   settings: Settings,
   store: Store | undefined,
   meter: Meter | undefined,
-): Layer<RoutedCall> {
+): Middleware<RoutedCall> {
   const local = new LocalBuckets();
 
   async function takeShared(shared: Store, buckets: readonly ScopedBucket[]): Promise<number[]> {
@@ -37,7 +37,7 @@ export function limit(
 
   return (next) => (call) => {
     const { rateLimiting } = settings();
-    const { name, tool, own } = call.route;
+    const { name, tool, builtIn: own } = call.route;
     // What `call_tool` calls is charged as a call of its own.
     if (!rateLimiting || !tool || own === 'search') return next(call);
     const buckets = bucketsFor(rateLimiting, call.caller.user, [name, tool.listed.name]);

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Limits } from '../../config/schema.js';
-import type { Call, Handler, Layer, Listener, Outcome } from '../../core/call.js';
+import type { Call, Handler, Middleware, NotificationStream, Outcome } from '../../core/call.js';
 import { overLimit } from '../../core/failure.js';
-import { arrayOf, objectOf } from '../../core/json.js';
-import { LIST_KINDS } from '../../core/protocol.js';
+import { LIST_KINDS } from '../../protocol/mcp.js';
+import { asArray, asObject } from '../../util/json.js';
 import type { Catalogs } from '../catalogs.js';
 import type { ListChanges } from '../list-changes.js';
 
@@ -16,11 +16,11 @@ export interface ListenOptions {
 }
 
 /** Sets up a `subscriptions/listen`. Its result is the part of the filter that will be honoured. */
-export function listen({ catalogs, listChanges, limits, enter }: ListenOptions): Layer {
-  async function setUp(call: Call, listener: Listener): Promise<Outcome> {
-    const filter = objectOf(call.params.notifications);
+export function listen({ catalogs, listChanges, limits, enter }: ListenOptions): Middleware {
+  async function setUp(call: Call, listener: NotificationStream): Promise<Outcome> {
+    const filter = asObject(call.params.notifications);
     const kinds = LIST_KINDS.filter((kind) => filter[`${kind}ListChanged`] === true);
-    const uris = [...new Set(arrayOf(filter.resourceSubscriptions))];
+    const uris = [...new Set(asArray(filter.resourceSubscriptions))];
     if (uris.length > limits.maxSubscriptions)
       throw overLimit('subscriptions', 'maxSubscriptions', limits.maxSubscriptions);
 
@@ -40,5 +40,7 @@ export function listen({ catalogs, listChanges, limits, enter }: ListenOptions):
     return { result: { notifications } };
   }
   return (next) => (call) =>
-    call.method === 'subscriptions/listen' && call.listener ? setUp(call, call.listener) : next(call);
+    call.method === 'subscriptions/listen' && call.notificationStream
+      ? setUp(call, call.notificationStream)
+      : next(call);
 }

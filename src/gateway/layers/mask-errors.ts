@@ -1,19 +1,19 @@
-import type { Layer, Outcome, RoutedCall } from '../../core/call.js';
+import type { Middleware, Outcome, RoutedCall } from '../../core/call.js';
 import { failed } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
-import { mapTexts, objectOf } from '../../core/json.js';
-import { passedSecrets, type Secrets } from '../../core/secrets.js';
+import { passthroughSecrets, type Secrets } from '../../core/secrets.js';
+import { asObject, mapStrings } from '../../util/json.js';
 
 /** A backend's error may quote the credential that the gateway showed it, which the client must not learn. */
-export function maskErrors(secrets: Secrets): Layer<RoutedCall> {
+export function maskErrors(secrets: Secrets): Middleware<RoutedCall> {
   function masked(outcome: Outcome, { caller }: RoutedCall): Outcome {
     const { result, failure } = outcome;
     if (!failure && result.isError !== true) return outcome;
-    const passed = passedSecrets(caller.passed);
+    const passed = passthroughSecrets(caller.passthrough);
     const mask = (text: string): string => passed?.mask(secrets.mask(text)) ?? secrets.mask(text);
-    if (!failure) return { ...outcome, result: objectOf(mapTexts(result, mask)) };
+    if (!failure) return { ...outcome, result: asObject(mapStrings(result, mask)) };
     const { reason, message, code, data, status, cause } = failure;
-    const detail = { code, data: mapTexts(data, mask), status, cause };
+    const detail = { code, data: mapStrings(data, mask), status, cause };
     return { ...outcome, result: undefined, failure: new Failure(reason, mask(message), detail) };
   }
   return (next) => (call) =>

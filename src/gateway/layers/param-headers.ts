@@ -1,9 +1,9 @@
-import type { Layer, RoutedCall } from '../../core/call.js';
+import type { Middleware, RoutedCall } from '../../core/call.js';
 import { type Failure, headerMismatch } from '../../core/failure.js';
-import { decodeHeaderValue, mirroredParams, mirroredValue } from '../../core/mirrored-headers.js';
+import { decodeHeaderValue, mirroredParams, mirroredValue } from '../../protocol/mirrored-headers.js';
 
 /** A proxy in front may act on `Mcp-Param-*` headers, so they must say what the arguments say. */
-export const checkParamHeaders: Layer<RoutedCall> = (next) => (call) => {
+export const checkParamHeaders: Middleware<RoutedCall> = (next) => (call) => {
   const failure = mismatchIn(call);
   return failure ? Promise.resolve({ failure }) : next(call);
 };

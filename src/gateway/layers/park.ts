@@ -1,15 +1,21 @@
-import { failed, type Layer, type Line, type Outcome, type RoutedCall } from '../../core/call.js';
+import {
+  type ClientChannel,
+  failed,
+  type Middleware,
+  type Outcome,
+  type RoutedCall,
+} from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
-import { ROUND_METHODS } from '../../core/protocol.js';
 import type { Peers } from '../../core/replicas.js';
+import { methodInfo } from '../../protocol/methods.js';
+import { asObject, asString, type JsonObject } from '../../util/json.js';
 import type { Round } from '../parked-call.js';
 import { ParkedCalls, type ParkedCallsOptions } from '../parked-calls.js';
 
 const HANDLE_PREFIX = 'vmcp-parked:';
 
 export interface Parking {
-  readonly layer: Layer<RoutedCall>;
+  readonly layer: Middleware<RoutedCall>;
   /** For a shutdown: each parked call still has events to write. */
   abandonAll(): Promise<void>;
 }
@@ -19,9 +25,9 @@ export function createParking(options: ParkedCallsOptions, peers: Peers | undefi
   const calls = new ParkedCalls(options, `${HANDLE_PREFIX}${peers?.id ?? ''}:`);
 
   peers?.on('resume', async (body, { cancellation, onProgress }) => {
-    const params = objectOf(body.params);
-    const line: Line = { notify: (method, params) => onProgress?.({ method, params }) };
-    const round = { params, cancellation, line };
+    const params = asObject(body.params);
+    const channel: ClientChannel = { notify: (method, params) => onProgress?.({ method, params }) };
+    const round = { params, cancellation, channel };
     const { result, failure, recordedAs } = await calls.resume(String(params.requestState), round);
     // A replica of an earlier release does not ask for this, and would pass it on to its client.
     if (recordedAs && body.wantsRecordedAs) onProgress?.({ recordedAs });
@@ -29,14 +35,14 @@ export function createParking(options: ParkedCallsOptions, peers: Peers | undefi
     return result;
   });
 
-  const layer: Layer<RoutedCall> = (next) => (call) => {
-    if (call.line.ask || !ROUND_METHODS.includes(call.method)) return next(call);
-    const handle = stringOf(call.params.requestState);
+  const layer: Middleware<RoutedCall> = (next) => (call) => {
+    if (call.channel.request || !methodInfo(call.method).mayRequireInput) return next(call);
+    const handle = asString(call.params.requestState);
     if (handle?.startsWith(HANDLE_PREFIX)) {
       const [, replica = ''] = handle.split(':');
       return peers && replica !== peers.id ? resumeAt(peers, replica, call) : calls.resume(handle, call);
     }
-    return call.caller.capabilities.answersQuestions ? calls.start(call, next) : next(call);
+    return call.caller.capabilities.acceptsServerRequests ? calls.start(call, next) : next(call);
   };
   const abandonAll = (): Promise<void> =>
     calls.abandonAll(new Failure('cancelled', 'The gateway shut down before the client answered'));
@@ -47,12 +53,12 @@ export function createParking(options: ParkedCallsOptions, peers: Peers | undefi
 async function resumeAt(
   peers: Peers,
   replica: string,
-  { params, cancellation, line }: Round,
+  { params, cancellation, channel }: Round,
 ): Promise<Outcome> {
   let recordedAs: string | undefined;
   const onProgress = (message: JsonObject): void => {
     if (typeof message.recordedAs === 'string') recordedAs = message.recordedAs;
-    else line.notify(String(message.method), objectOf(message.params));
+    else channel.notify(String(message.method), asObject(message.params));
   };
   const outcome = await peers
     .ask(replica, 'resume', { params, wantsRecordedAs: true }, { cancellation, onProgress })

@@ -1,9 +1,10 @@
 import type { Rules } from '../../access/rulebook.js';
-import { type Call, failed, type Layer, type Outcome, type RoutedCall } from '../../core/call.js';
+import { type Call, failed, type Middleware, type Outcome, type RoutedCall } from '../../core/call.js';
 import { Failure, invalidParams, methodNotFound } from '../../core/failure.js';
-import { extend, foldCase, type JsonObject, objectOf, omit } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
-import { ROUND_KEYS, type Subject, subjectOf } from '../../core/protocol.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { ROUND_KEYS } from '../../protocol/mcp.js';
+import { findSubject, isNotificationMethod, type Subject } from '../../protocol/methods.js';
+import { asObject, extend, foldCase, type JsonObject, omit } from '../../util/json.js';
 import type { Router } from '../router.js';
 import { denialOf, denialOfUnknown } from './authorize.js';
 import { NO_COMPLETIONS } from './completions.js';
@@ -11,16 +12,16 @@ import { NO_COMPLETIONS } from './completions.js';
 const ROUTING_KEYS: readonly string[] = ['name', 'arguments', 'uri', 'ref', 'type', '_meta', ...ROUND_KEYS];
 
 /** The one place that picks a backend. It attaches the route to the outcome, even on failure, so that the event names the backend. */
-export function route(router: Router, rules: Rules): Layer<Call, RoutedCall> {
+export function route(router: Router, rules: Rules): Middleware<Call, RoutedCall> {
   return (next) => async (call) => {
     const { method, params, caller } = call;
-    const subject = method.startsWith('notifications/') ? undefined : subjectOf(method, params);
+    const subject = isNotificationMethod(method) ? undefined : findSubject(method, params);
     if (!subject) throw methodNotFound(method);
     const { type, name } = subject;
     const key = type === 'resource' ? 'uri' : 'name';
     if (name === undefined) throw invalidParams(`${method} needs the ${type}'s "${key}" as a string`);
     refuseLookalikes(params);
-    if (method === 'completion/complete') checkReference(objectOf(params.ref));
+    if (method === 'completion/complete') checkReference(asObject(params.ref));
 
     let route =
       call.step?.route ??
@@ -43,7 +44,7 @@ export function route(router: Router, rules: Rules): Layer<Call, RoutedCall> {
     // The gateway declares no tasks, so a call that asks for one runs as a plain call.
     const renamed: JsonObject =
       method === 'completion/complete'
-        ? { ...params, ref: { ...objectOf(params.ref), [key]: route.target } }
+        ? { ...params, ref: { ...asObject(params.ref), [key]: route.target } }
         : { ...omit(params, ['task']), [key]: route.target };
     const routed = extend(call, { params: renamed, sentParams: params, route });
     return extend(await next(routed).catch(failed), { route });

@@ -1,11 +1,11 @@
 import { FIND_TOOL } from '../../catalog/own-tools.js';
 import type { Settings } from '../../config/schema.js';
-import type { Handler, Layer, Outcome, RoutedCall } from '../../core/call.js';
-import { isObject, type JsonObject, objectOf, omit, stringOf } from '../../core/json.js';
-import { ErrorCode } from '../../core/jsonrpc.js';
+import type { Handler, Middleware, Outcome, RoutedCall } from '../../core/call.js';
 import type { Logger } from '../../core/logger.js';
-import { type Meter, secondsSince } from '../../core/meter.js';
-import { stringifyJson } from '../../core/wire-json.js';
+import { type Meter, secondsSince } from '../../core/observer.js';
+import { ErrorCode } from '../../protocol/jsonrpc.js';
+import { asObject, asString, isObject, type JsonObject, omit } from '../../util/json.js';
+import { stringifyJson } from '../../util/wire-json.js';
 import type { ToolSearch } from '../../workflow/search/tool-search.js';
 import type { Catalogs } from '../catalogs.js';
 import { childOf } from '../child-call.js';
@@ -24,12 +24,12 @@ export interface SearchOptions {
 }
 
 /** Serves `find_tool` and `call_tool`. */
-export function search({ settings, catalogs, meter, log, enter }: SearchOptions): Layer<RoutedCall> {
+export function search({ settings, catalogs, meter, log, enter }: SearchOptions): Middleware<RoutedCall> {
   let engine: Promise<ToolSearch> | undefined;
   const baselines = new WeakMap<readonly JsonObject[], number>();
 
   async function findTool({ caller, cancellation }: RoutedCall, args: JsonObject): Promise<Outcome> {
-    const description = stringOf(args.tool_description)?.trim();
+    const description = asString(args.tool_description)?.trim();
     const keywords = [args.tool_keywords ?? []].flat().join(' ');
     const { optimizer: config } = settings();
     if (!description || !config)
@@ -59,19 +59,19 @@ export function search({ settings, catalogs, meter, log, enter }: SearchOptions)
   async function callTool(call: RoutedCall, args: JsonObject): Promise<Outcome & { readonly tool?: string }> {
     const given = args.parameters ?? {};
     // Models often put the name among the parameters.
-    const name = stringOf(args.tool_name ?? objectOf(given).tool_name);
+    const name = asString(args.tool_name ?? asObject(given).tool_name);
     // Arguments under any other key would be dropped, and the tool would answer another question.
     const hasStrays = Object.keys(omit(args, ['tool_name', 'parameters'])).length > 0;
     if (!name || !isObject(given) || hasStrays)
       return toolError(
         "invalid arguments: give only tool_name, as a string, and parameters, as an object of the tool's arguments",
       );
-    if (catalogs.of(call.caller).toolRoutes.get(name)?.own === 'search') return notFound(name);
+    if (catalogs.of(call.caller).toolRoutes.get(name)?.builtIn === 'search') return notFound(name);
 
     const {
       params: { _meta },
       cancellation,
-      line,
+      channel: line,
     } = call;
     const params = { name, arguments: args.tool_name ? given : omit(given, ['tool_name']), _meta };
     const notify = line.notify.bind(line);
@@ -83,7 +83,7 @@ export function search({ settings, catalogs, meter, log, enter }: SearchOptions)
       failure.reason === 'internal_error' || failure.code === ErrorCode.urlElicitationRequired;
     if (isForClient || cancellation.reason) return { failure, tool };
     if (failure.reason === 'not_found' && !route) return notFound(name);
-    const wait = objectOf(failure.data).retryAfterSeconds;
+    const wait = asObject(failure.data).retryAfterSeconds;
     return {
       ...toolError(`call_tool failed: ${failure.message}${wait ? `. Try again in ${wait} s` : ''}`),
       tool,
@@ -96,7 +96,7 @@ export function search({ settings, catalogs, meter, log, enter }: SearchOptions)
   }
 
   async function serve(call: RoutedCall): Promise<Outcome> {
-    const [startedAt, args] = [performance.now(), objectOf(call.params.arguments)];
+    const [startedAt, args] = [performance.now(), asObject(call.params.arguments)];
     const kind = call.route.target === FIND_TOOL ? 'find_tool' : 'call_tool';
     const outcome = await (kind === 'find_tool' ? findTool(call, args) : callTool(call, args));
     const labels = 'tool' in outcome && typeof outcome.tool === 'string' ? { tool_name: outcome.tool } : {};
@@ -107,7 +107,7 @@ export function search({ settings, catalogs, meter, log, enter }: SearchOptions)
     return outcome;
   }
 
-  return (next) => (call) => (call.route.own === 'search' ? serve(call) : next(call));
+  return (next) => (call) => (call.route.builtIn === 'search' ? serve(call) : next(call));
 }
 
 /** ToolHive's estimate. */

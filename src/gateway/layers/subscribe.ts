@@ -3,14 +3,14 @@ import type { Rules } from '../../access/rulebook.js';
 import type { Backend } from '../../backend/backend.js';
 import type { Registry } from '../../backend/registry.js';
 import type { Limits } from '../../config/schema.js';
-import type { Caller, Layer, Listener, Outcome, Route, RoutedCall } from '../../core/call.js';
+import type { Caller, Middleware, NotificationStream, Outcome, Route, RoutedCall } from '../../core/call.js';
 import { Cancellation } from '../../core/cancellation.js';
 import { type Failure, invalidParams, overLimit } from '../../core/failure.js';
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
-import { type MemoryBudget, Reservation } from '../../core/memory-budget.js';
-import { sizeOfValue } from '../../core/memory-size.js';
+import { type MemoryBudget, MemoryReservation } from '../../core/memory-budget.js';
 import type { Relay } from '../../core/relay.js';
 import type { SharedSession } from '../../core/replicas.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
+import { sizeOfValue } from '../../util/memory-size.js';
 import type { Router } from '../router.js';
 
 const FIELD = 'subscriptions';
@@ -33,13 +33,13 @@ interface Subscription {
   readonly route: Route;
   readonly caller: Caller;
   readonly backend: Backend;
-  readonly reservation: Reservation;
+  readonly reservation: MemoryReservation;
   /** Resolves to the function that ends it at the backend. */
   readonly started: Promise<() => Promise<void>>;
 }
 
 export interface Subscriptions {
-  readonly layer: Layer<RoutedCall>;
+  readonly layer: Middleware<RoutedCall>;
   /** For a session that replicas share: holds all its subscriptions at its home, and none elsewhere. */
   follow(caller: Caller): Promise<void>;
 }
@@ -53,13 +53,13 @@ export function createSubscriptions({
   rules,
   memory,
 }: SubscribeOptions): Subscriptions {
-  const byListener = new Map<Listener, Map<string, Subscription>>();
+  const byListener = new Map<NotificationStream, Map<string, Subscription>>();
   /** The shared sessions with a subscription whose backend was down. */
-  const incomplete = new Map<Listener, Caller>();
+  const incomplete = new Map<NotificationStream, Caller>();
   /** For the list of subscriptions in each shared session's record. */
-  const recordReservations = new WeakMap<Listener, Reservation>();
+  const recordReservations = new WeakMap<NotificationStream, MemoryReservation>();
 
-  function subscriptionsOf(listener: Listener): Map<string, Subscription> {
+  function subscriptionsOf(listener: NotificationStream): Map<string, Subscription> {
     const known = byListener.get(listener);
     if (known) return known;
     const subscriptions = new Map<string, Subscription>();
@@ -72,19 +72,19 @@ export function createSubscriptions({
     return subscriptions;
   }
 
-  function reserve({ route, caller }: RoutedCall): Reservation {
-    const { source, passed, client, capabilities, user } = caller;
+  function reserve({ route, caller }: RoutedCall): MemoryReservation {
+    const { source, passthrough: passed, client, capabilities, user } = caller;
     const callerBytes = sizeOfValue([Object.values(source), passed?.all, client, capabilities.key]);
-    const reservation = new Reservation(memory.state, user.key, 0);
+    const reservation = new MemoryReservation(memory.state, user.key, 0);
     reservation.require(SUBSCRIPTION_BYTES + URI_COPIES * sizeOfValue(route.target) + callerBytes);
     return reservation;
   }
 
   /** Every replica that serves a shared session holds its whole list, whether or not it is the home. */
-  function recordReservationOf({ user, session }: Caller, listener: Listener): Reservation {
+  function recordReservationOf({ user, session }: Caller, listener: NotificationStream): MemoryReservation {
     const known = recordReservations.get(listener);
     if (known) return known;
-    const reservation = new Reservation(memory.state, user.key);
+    const reservation = new MemoryReservation(memory.state, user.key);
     recordReservations.set(listener, reservation);
     listener.ended.onCancel(() => {
       reservation.release();
@@ -94,12 +94,16 @@ export function createSubscriptions({
     return reservation;
   }
 
-  function subscriberFor(route: Route, caller: Caller, line: Listener): (update: JsonObject) => void {
+  function subscriberFor(
+    route: Route,
+    caller: Caller,
+    line: NotificationStream,
+  ): (update: JsonObject) => void {
     return (update) => {
       // The update may be of a part that the caller may not read, and the policies may have changed.
       if (!rules().shows(caller.user, 'resource', { ...route, target: String(update.uri) })) return;
       const uri = router.expose(caller, route.backend, String(update.uri));
-      relay.notify({ caller, line, backend: route.backend }, 'notifications/resources/updated', {
+      relay.notify({ caller, channel: line, backend: route.backend }, 'notifications/resources/updated', {
         ...update,
         uri,
       });
@@ -107,7 +111,11 @@ export function createSubscriptions({
   }
 
   /** `inherited` is the reservation of the subscription that this one replaces. */
-  async function start(call: RoutedCall, listener: Listener, inherited?: Reservation): Promise<Outcome> {
+  async function start(
+    call: RoutedCall,
+    listener: NotificationStream,
+    inherited?: MemoryReservation,
+  ): Promise<Outcome> {
     const { route, caller } = call;
     const backend = registry.get(route.backend);
     const reservation = inherited ?? reserve(call);
@@ -125,7 +133,7 @@ export function createSubscriptions({
     }
   }
 
-  async function add(call: RoutedCall, listener: Listener): Promise<Outcome> {
+  async function add(call: RoutedCall, listener: NotificationStream): Promise<Outcome> {
     if (listener.ended.reason) throw listener.ended.reason;
     const subscriptions = subscriptionsOf(listener);
     const known = subscriptions.get(keyOf(call.route));
@@ -138,7 +146,7 @@ export function createSubscriptions({
     return start(call, listener);
   }
 
-  async function remove(call: RoutedCall, listener: Listener): Promise<Outcome> {
+  async function remove(call: RoutedCall, listener: NotificationStream): Promise<Outcome> {
     const subscription = byListener.get(listener)?.get(keyOf(call.route));
     byListener.get(listener)?.delete(keyOf(call.route));
     if (subscription) await call.cancellation.race(end(subscription));
@@ -166,7 +174,11 @@ export function createSubscriptions({
   }
 
   /** The backend's answer comes from a subscription here, which then gives way to the home's. */
-  async function addShared(call: RoutedCall, listener: Listener, shared: SharedSession): Promise<Outcome> {
+  async function addShared(
+    call: RoutedCall,
+    listener: NotificationStream,
+    shared: SharedSession,
+  ): Promise<Outcome> {
     const { backend, target } = call.route;
     await shared.update(FIELD, (stored) => {
       if (listener.ended.reason) throw listener.ended.reason;
@@ -203,8 +215,8 @@ export function createSubscriptions({
     for (const caller of [...incomplete.values()]) void follow(caller);
   });
 
-  const layer: Layer<RoutedCall> = (next) => (call) => {
-    const { method, listener } = call;
+  const layer: Middleware<RoutedCall> = (next) => (call) => {
+    const { method, notificationStream: listener } = call;
     const shared = call.caller.session?.shared;
     if (method === 'resources/subscribe' && listener) {
       if (call.route.target.length > MAX_URI_CHARS) return Promise.resolve({ failure: uriTooLong() });
@@ -222,8 +234,8 @@ function keyOf({ backend, target }: Route): string {
 }
 
 function routesIn(stored: unknown): Route[] {
-  return arrayOf(stored)
-    .map(objectOf)
+  return asArray(stored)
+    .map(asObject)
     .map(({ backend, target }) => ({ backend: String(backend), target: String(target) }));
 }
 
@@ -232,7 +244,7 @@ function without(route: Route, stored: unknown): Route[] {
 }
 
 function withoutAny(stored: unknown): unknown {
-  return arrayOf(stored).length > 0 ? [] : stored;
+  return asArray(stored).length > 0 ? [] : stored;
 }
 
 function sizeInRecord(routes: readonly Route[]): number {
@@ -246,10 +258,10 @@ function uriTooLong(): Failure {
 }
 
 /** Stands for a call that this replica or another has already authorized and recorded. */
-function renewal(route: Route, caller: Caller, line: Listener): RoutedCall {
+function renewal(route: Route, caller: Caller, line: NotificationStream): RoutedCall {
   const params = { uri: route.target };
   const request = { id: randomUUID(), isNotification: false, method: 'resources/subscribe', params };
-  return { ...request, sentParams: params, route, caller, line, cancellation: new Cancellation() };
+  return { ...request, sentParams: params, route, caller, channel: line, cancellation: new Cancellation() };
 }
 
 /** Leaves the backend's result behind, which may repeat the request. */

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { type CompositeConfig, toolsUsedBy } from '../../config/composite.js';
 import type { Settings } from '../../config/schema.js';
-import type { Handler, Layer, Line, Outcome, Route, RoutedCall } from '../../core/call.js';
+import type { ClientChannel, Handler, Middleware, Outcome, Route, RoutedCall } from '../../core/call.js';
 import { Failure, invalidParams, toFailure } from '../../core/failure.js';
-import { isObject, metaOf } from '../../core/json.js';
-import { type Meter, secondsSince } from '../../core/meter.js';
+import { type Meter, secondsSince } from '../../core/observer.js';
 import { auditUnavailable, type Recorder } from '../../core/recorder.js';
 import type { Relay } from '../../core/relay.js';
+import { readMeta } from '../../protocol/meta.js';
+import { isObject } from '../../util/json.js';
 import { compile } from '../../workflow/compile.js';
 import type { Host } from '../../workflow/host.js';
 import { Run } from '../../workflow/run.js';
@@ -30,7 +31,7 @@ export interface WorkflowOptions {
 }
 
 /** Serves composite tools. */
-export function workflows(options: WorkflowOptions): Layer<RoutedCall> {
+export function workflows(options: WorkflowOptions): Middleware<RoutedCall> {
   const { settings, router, meter } = options;
   const compiled = new WeakMap<CompositeConfig, Workflow>();
 
@@ -76,16 +77,16 @@ export function workflows(options: WorkflowOptions): Layer<RoutedCall> {
     }
   }
 
-  return (next) => (call) => (call.route.own === 'workflow' ? serve(call) : next(call));
+  return (next) => (call) => (call.route.builtIn === 'workflow' ? serve(call) : next(call));
 }
 
 function hostFor(parent: RoutedCall, tools: ReadonlyMap<string, Route>, options: WorkflowOptions): Host {
   const { recorder, relay, enter } = options;
-  const { id: parentId, caller, line, trace, route } = parent;
-  const { progressToken } = metaOf(parent.params);
+  const { id: parentId, caller, channel: line, trace, route } = parent;
+  const { progressToken } = readMeta(parent.params);
   const id = randomUUID();
   // A step's own progress keeps its call from timing out, but the client hears only of whole steps.
-  const notify: Line['notify'] = (method, params) => {
+  const notify: ClientChannel['notify'] = (method, params) => {
     if (method !== 'notifications/progress') line.notify(method, params);
   };
   return {
@@ -99,7 +100,7 @@ function hostFor(parent: RoutedCall, tools: ReadonlyMap<string, Route>, options:
       return result;
     },
     elicit: (params, cancellation) =>
-      relay.ask({ caller, line, parentId }, 'elicitation/create', params, { cancellation }),
+      relay.request({ caller, channel: line, parentId }, 'elicitation/create', params, { cancellation }),
     async record({ type, step, startedAt, failure }) {
       const target = {
         type: step ? 'workflow_step' : 'workflow',

@@ -2,7 +2,7 @@ import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest, type RequestOptions } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeConfig } from '@kubernetes/client-node';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { apiVersionOf, pluralOf } from '../resources/kinds.js';
 import { type Resource, resourceSchema } from '../resources/resource.js';
 import { ApiError, eventsIn, messageIn, objectIn } from './replies.js';

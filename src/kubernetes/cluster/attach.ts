@@ -1,9 +1,9 @@
 import { PassThrough, Writable } from 'node:stream';
 import { Attach } from '@kubernetes/client-node';
 import type { AttachTarget } from '../../config/backends.js';
-import { messageOf } from '../../core/failure.js';
-import { objectOf } from '../../core/json.js';
 import type { Pipe } from '../../core/pipe.js';
+import { errorMessage } from '../../util/errors.js';
+import { asObject } from '../../util/json.js';
 import type { Api } from './api.js';
 
 /** Idle streams are cut off by kubelets and by load balancers before API servers. */
@@ -39,7 +39,7 @@ export function attachTo(api: Api, { namespace, pod, container }: AttachTarget):
         socket.on('error', () => {}).once('close', () => resolve('its container has ended or let go')),
       ).finally(() => clearInterval(pings));
     },
-    (error) => `its container cannot be attached to (${objectOf(error).message ?? messageOf(error)})`,
+    (error) => `its container cannot be attached to (${asObject(error).message ?? errorMessage(error)})`,
   );
   return {
     input,

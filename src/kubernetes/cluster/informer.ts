@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Backoff } from '../../core/backoff.js';
-import { deferred } from '../../core/deferred.js';
-import { messageOf } from '../../core/failure.js';
-import { arrayOf, objectOf, stringOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
+import { deferred } from '../../util/async.js';
+import { Backoff } from '../../util/backoff.js';
+import { errorMessage } from '../../util/errors.js';
+import { asArray, asObject, asString } from '../../util/json.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import { keyOf, type Resource, type ResourceSet, resourceSchema } from '../resources/resource.js';
 import { type Api, hasStatus, pathOf } from './api.js';
@@ -64,7 +64,7 @@ export class Informer {
         if (!hasStatus(error, GONE) && !this.stopping.signal.aborted)
           this.log.warnOnce('objects cannot be watched; trying again', {
             kind: this.options.kind,
-            error: messageOf(error),
+            error: errorMessage(error),
           });
       }
       await sleep(backoff.next(this.isSynced ? undefined : startedAt), undefined, { ref: false });
@@ -75,7 +75,7 @@ export class Informer {
   private async list(): Promise<string> {
     const { kind, namespace, selector } = this.options;
     const found: Resource[] = [];
-    let metadata = objectOf(undefined);
+    let metadata = asObject(undefined);
     do {
       const query = new URLSearchParams({
         ...selector,
@@ -83,10 +83,10 @@ export class Informer {
         ...(metadata.continue ? { continue: String(metadata.continue) } : {}),
       });
       const page = await this.api.send('GET', `${pathOf(kind, namespace)}?${query}`);
-      found.push(...arrayOf(page.items).flatMap((item) => this.read(item) ?? []));
-      metadata = objectOf(page.metadata);
+      found.push(...asArray(page.items).flatMap((item) => this.read(item) ?? []));
+      metadata = asObject(page.metadata);
     } while (metadata.continue);
-    const version = stringOf(metadata.resourceVersion);
+    const version = asString(metadata.resourceVersion);
     // Taken for an empty list, it would have every object count as deleted.
     if (!version) throw new Error('the reply of the API server is not a list');
     const present = new Set(found.map(keyOf));
@@ -119,7 +119,7 @@ export class Informer {
         ending.signal,
       )) {
         isSilent = false;
-        this.version = stringOf(objectOf(objectOf(object).metadata).resourceVersion) ?? this.version;
+        this.version = asString(asObject(asObject(object).metadata).resourceVersion) ?? this.version;
         const resource = type === 'BOOKMARK' ? undefined : this.read(object);
         if (resource) this.record(String(type), resource);
       }
@@ -136,9 +136,9 @@ export class Informer {
   /** The items of a list have no kind of their own. */
   private read(item: unknown): Resource | undefined {
     const { kind, slim } = this.options;
-    const { managedFields: _bulky, ...metadata } = objectOf(objectOf(item).metadata);
+    const { managedFields: _bulky, ...metadata } = asObject(asObject(item).metadata);
     const { data } = resourceSchema.safeParse({
-      ...objectOf(item),
+      ...asObject(item),
       apiVersion: apiVersionOf(kind),
       kind,
       metadata,

@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
-import { LineSplitter } from '../../core/lines.js';
+import { asObject, asString, type JsonObject } from '../../util/json.js';
+import { LineSplitter } from '../../util/line-splitter.js';
 
 // Reading what the API server answers.
 
@@ -28,7 +28,7 @@ export async function objectIn(response: IncomingMessage): Promise<JsonObject> {
 /** Why a request was refused, if the reply says. */
 export function messageIn(response: IncomingMessage): Promise<string | undefined> {
   return objectIn(response).then(
-    ({ message }) => stringOf(message),
+    ({ message }) => asString(message),
     () => undefined,
   );
 }
@@ -46,7 +46,7 @@ export async function* eventsIn(response: IncomingMessage): AsyncGenerator<JsonO
     splitter.feed(chunk);
     for (const line of lines.splice(0)) {
       const event = parse(line, response);
-      const { code, message } = objectOf(event.object);
+      const { code, message } = asObject(event.object);
       if (event.type === 'ERROR') throw new ApiError(Number(code), String(message));
       yield event;
     }
@@ -67,7 +67,7 @@ async function textOf(response: IncomingMessage): Promise<string> {
 /** The parser's own error would quote the text, which may be a Secret's. */
 function parse(text: string, { statusCode = 0 }: IncomingMessage): JsonObject {
   try {
-    return objectOf(JSON.parse(text));
+    return asObject(JSON.parse(text));
   } catch {
     throw new ApiError(statusCode, 'the reply of the API server is not JSON');
   }

@@ -1,9 +1,9 @@
 import type { BackendConfig } from '../../config/backends.js';
 import { withoutForwardedHeaders } from '../../config/environment.js';
 import { checkConfig, type LoadedConfig } from '../../config/load.js';
-import { objectOf, stringOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
-import { waitAtMost } from '../../core/wait.js';
+import { waitAtMost } from '../../util/async.js';
+import { asObject, asString } from '../../util/json.js';
 import type { Api } from '../cluster/api.js';
 import { Informer } from '../cluster/informer.js';
 import { WATCHED_KINDS } from '../render/gateway-objects.js';
@@ -158,12 +158,12 @@ function selectorFor(name: string): string {
 }
 
 function urlInStatus({ status }: Resource): string | undefined {
-  return stringOf(objectOf(status).url);
+  return asString(asObject(status).url);
 }
 
 /** An operator has to have given a proxy its address, or found an entry valid. */
 function isReady({ resource }: Member): boolean {
   return resource.kind === 'MCPServerEntry'
-    ? objectOf(resource.status).phase === 'Valid'
+    ? asObject(resource.status).phase === 'Valid'
     : Boolean(urlInStatus(resource));
 }

@@ -1,10 +1,10 @@
-import { Backoff } from '../../core/backoff.js';
-import { canonicalJson } from '../../core/canonical-json.js';
-import { messageOf } from '../../core/failure.js';
-import { arrayOf, type JsonObject, objectOf, omit } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
 import type { Secrets } from '../../core/secrets.js';
 import type { BackendStatus, Health } from '../../core/status.js';
+import { Backoff } from '../../util/backoff.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { errorMessage } from '../../util/errors.js';
+import { asArray, asObject, type JsonObject, omit } from '../../util/json.js';
 import type { Api } from '../cluster/api.js';
 import { timestampOf } from '../resources/resource.js';
 
@@ -65,21 +65,21 @@ export class Reporter {
       this.verifyAt = performance.now() + this.options.interval();
       this.busyUntil = 0;
     } catch (error) {
-      this.options.log.warnOnce('the status cannot be reported', { error: messageOf(error) });
+      this.options.log.warnOnce('the status cannot be reported', { error: errorMessage(error) });
       this.busyUntil = performance.now() + this.backoff.next();
     }
   }
 
   private async report(items: readonly JsonObject[], essence: string): Promise<void> {
     const resource = await this.api.get('VirtualMCPServer', this.options.namespace, this.options.name);
-    const { discoveredBackends, backendCount } = objectOf(resource?.status);
+    const { discoveredBackends, backendCount } = asObject(resource?.status);
     const isNews = essence !== this.reported;
     // Replicas may see a backend differently. Each writes only its own news, or they would overwrite each other for ever.
     const isAbsent = backendCount === undefined && items.length > 0;
     if (
       resource &&
       (isAbsent ||
-        (isNews && (essenceOf(arrayOf(discoveredBackends)) !== essence || backendCount === undefined)))
+        (isNews && (essenceOf(asArray(discoveredBackends)) !== essence || backendCount === undefined)))
     ) {
       const routable = items.filter(({ status }) => status === 'ready' || status === 'degraded');
       await this.api.patchStatus(resource, { discoveredBackends: items, backendCount: routable.length });
@@ -113,5 +113,5 @@ export class Reporter {
 
 /** Without what moves at every health check. */
 function essenceOf(items: readonly unknown[]): string {
-  return canonicalJson(items.map((item) => omit(objectOf(item), ['lastHealthCheck', 'consecutiveFailures'])));
+  return canonicalJson(items.map((item) => omit(asObject(item), ['lastHealthCheck', 'consecutiveFailures'])));
 }

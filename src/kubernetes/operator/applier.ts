@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import type { Problem } from '../../config/problems.js';
-import { canonicalJson } from '../../core/canonical-json.js';
-import { digest } from '../../core/digest.js';
-import { messageOf } from '../../core/failure.js';
 import type { Logger } from '../../core/logger.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { sha256Hex } from '../../util/digest.js';
+import { errorMessage } from '../../util/errors.js';
 import { type Api, hasStatus } from '../cluster/api.js';
 import { MANAGED_BY } from '../render/objects.js';
 import { keyOf, type Resource, type Resources } from '../resources/resource.js';
@@ -88,12 +88,12 @@ export class Applier {
       return [];
     } catch (error) {
       if (!hasStatus(error, 403)) throw error;
-      return [{ path: ['spec', 'replicas'], message: `there is no ${BUDGET_KIND}: ${messageOf(error)}` }];
+      return [{ path: ['spec', 'replicas'], message: `there is no ${BUDGET_KIND}: ${errorMessage(error)}` }];
     }
   }
 
   private async apply(owner: Resource, object: Resource, live: Resource | undefined): Promise<void> {
-    const checksum = digest(canonicalJson(object));
+    const checksum = sha256Hex(canonicalJson(object));
     const { apiVersion, kind, metadata } = owner;
     const reference = { apiVersion, kind, name: metadata.name, uid: metadata.uid ?? '', controller: true };
     const ownerReferences = [reference];
@@ -113,7 +113,7 @@ export class Applier {
     const blocking = withMetadata(wanted, { ownerReferences: [{ ...reference, blockOwnerDeletion: true }] });
     const written = await this.write(live, blocking).catch((error) => {
       // Some clusters ask for a right to the owner's finalizers. Only a foreground deletion is the worse without it.
-      if (!hasStatus(error, 403) || !messageOf(error).includes('blockOwnerDeletion')) throw error;
+      if (!hasStatus(error, 403) || !errorMessage(error).includes('blockOwnerDeletion')) throw error;
       this.log.warnOnce(
         "the operator's role does not allow blockOwnerDeletion. Let it update the finalizers",
         { kind },

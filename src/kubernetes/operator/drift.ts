@@ -1,4 +1,4 @@
-import { arrayOf, isObject, objectOf } from '../../core/json.js';
+import { asArray, asObject, isObject } from '../../util/json.js';
 import { MERGE_KEYS } from '../render/strategic-merge.js';
 
 const QUANTITY = /^([+-]?[\d.]+(?:e[+-]?\d+)?)(m|k|[KMGTP]i|[MGTP])?$/;
@@ -11,11 +11,11 @@ const EXACT = ['selector', 'podSelector', 'rules', 'ingress'];
 /** Whether a live object still has all that was applied. The server adds defaults, drops empty values and respells quantities. */
 export function stillHas(live: unknown, wanted: unknown, field = ''): boolean {
   if (EXACT.includes(field)) return stillHas(live, wanted) && stillHas(wanted, live);
-  if (Array.isArray(wanted)) return listHas(arrayOf(live), wanted, field);
+  if (Array.isArray(wanted)) return listHas(asArray(live), wanted, field);
   if (!isObject(wanted)) return live === undefined ? isDropped(wanted, field) : live === wanted;
   // It says what kind a volume is, even with nothing in it.
   if (field === 'emptyDir' && !live) return false;
-  const current = objectOf(live);
+  const current = asObject(live);
   return Object.entries(wanted).every(([key, value]) =>
     QUANTITY_MAPS.includes(field)
       ? amountOf(current[key]) === amountOf(value)
@@ -27,7 +27,7 @@ export function stillHas(live: unknown, wanted: unknown, field = ''): boolean {
 function listHas(live: readonly unknown[], wanted: readonly unknown[], field: string): boolean {
   if (
     Object.hasOwn(MERGE_KEYS, field) &&
-    wanted.every((item) => MERGE_KEYS[field] && MERGE_KEYS[field] in objectOf(item))
+    wanted.every((item) => MERGE_KEYS[field] && MERGE_KEYS[field] in asObject(item))
   )
     return wanted.every((item) => live.some((other) => stillHas(other, item)));
   return live.length === wanted.length && wanted.every((item, index) => stillHas(live[index], item));

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { TokenBucket } from '../../core/token-bucket.js';
+import { TokenBucket } from '../../util/token-bucket.js';
 
 // The allowance that Kubernetes' own controllers have.
 const BURST = 25;

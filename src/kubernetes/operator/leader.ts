@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../core/failure.js';
-import { objectOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
+import { errorMessage } from '../../util/errors.js';
+import { asObject } from '../../util/json.js';
 import { type Api, hasStatus } from '../cluster/api.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import type { Resource } from '../resources/resource.js';
@@ -47,7 +47,7 @@ export class Leader {
     clearTimeout(this.deadline);
     if (this.held)
       await this.api
-        .replace({ ...this.held, spec: { ...objectOf(this.held.spec), holderIdentity: '' } })
+        .replace({ ...this.held, spec: { ...asObject(this.held.spec), holderIdentity: '' } })
         .catch(() => {});
   }
 
@@ -58,7 +58,7 @@ export class Leader {
       await this.claim().catch(
         (error) =>
           hasStatus(error, 409) ||
-          log.warnOnce('the lease cannot be read or written', { error: messageOf(error) }),
+          log.warnOnce('the lease cannot be read or written', { error: errorMessage(error) }),
       );
       await sleep(leaseMs / TRIES_PER_LEASE, undefined, { signal }).catch(() => {});
     }
@@ -67,7 +67,7 @@ export class Leader {
   private async claim(): Promise<void> {
     const { namespace, identity, leaseMs, onElected, onLost } = this.options;
     const lease = await this.api.get('Lease', namespace, LEASE_NAME);
-    const current = objectOf(lease?.spec);
+    const current = asObject(lease?.spec);
     const isMine = current.holderIdentity === identity;
     if (lease && current.holderIdentity && !isMine) {
       if (this.held) return onLost();
@@ -108,7 +108,7 @@ export class Leader {
     if (version !== this.seen.version) this.seen = { version, at: performance.now() };
     return (
       performance.now() - this.seen.at >
-      (Number(objectOf(spec).leaseDurationSeconds) * 1000 || this.options.leaseMs)
+      (Number(asObject(spec).leaseDurationSeconds) * 1000 || this.options.leaseMs)
     );
   }
 }

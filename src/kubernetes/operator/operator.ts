@@ -1,7 +1,7 @@
-import { digest } from '../../core/digest.js';
-import { messageOf } from '../../core/failure.js';
-import { mapValues, objectOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
+import { sha256Hex } from '../../util/digest.js';
+import { errorMessage } from '../../util/errors.js';
+import { asObject, mapValues } from '../../util/json.js';
 import { type Api, hasStatus } from '../cluster/api.js';
 import { Informer, type InformerOptions } from '../cluster/informer.js';
 import type { PlanOptions } from '../plan.js';
@@ -84,7 +84,7 @@ export class Operator {
     // Every workload lists the kinds that it may own; only its own objects concern it.
     const owner =
       kind === 'Event'
-        ? objectOf(resource.involvedObject).name
+        ? asObject(resource.involvedObject).name
         : metadata.labels?.['app.kubernetes.io/instance'];
     for (const [dependent, read] of this.dependencies) {
       const readsList =
@@ -107,7 +107,7 @@ export class Operator {
       if (!hasStatus(error, 409) && !hasStatus(error, 404))
         this.log.warn('resource cannot be reconciled; trying again', {
           resource: key,
-          error: messageOf(error),
+          error: errorMessage(error),
         });
       return false;
     }
@@ -134,8 +134,8 @@ function withoutValues({
   metadata: { name, namespace, uid, resourceVersion },
   data,
 }: Resource): Resource {
-  const stringData = mapValues(objectOf(data), (value) =>
-    Buffer.from(String(value), 'base64').toString().trim() ? digest(`${uid} ${value}`) : '',
+  const stringData = mapValues(asObject(data), (value) =>
+    Buffer.from(String(value), 'base64').toString().trim() ? sha256Hex(`${uid} ${value}`) : '',
   );
   return { apiVersion, kind, metadata: { name, namespace, uid, resourceVersion }, stringData };
 }

@@ -1,4 +1,4 @@
-import { Backoff } from '../../core/backoff.js';
+import { Backoff } from '../../util/backoff.js';
 
 const WORKERS = 4;
 

@@ -1,4 +1,4 @@
-import { arrayOf, type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
 import { selectorOf } from '../render/objects.js';
 import type { Resource, Resources } from '../resources/resource.js';
 import { isOwnedBy } from './applier.js';
@@ -32,8 +32,8 @@ export function workloadOf(owner: Resource, cache: Resources): Resource | undefi
 /** How a resource's pods are doing, and for a VirtualMCPServer its backends, in words that say what to look at. */
 export function readinessOf(owner: Resource, cache: Resources): Readiness {
   const workload = workloadOf(owner, cache);
-  const status = objectOf(workload?.status);
-  if (objectOf(workload?.spec).replicas === 0)
+  const status = asObject(workload?.status);
+  if (asObject(workload?.spec).replicas === 0)
     return notReady(
       owner.kind === 'MCPServer' ? 'Stopped' : 'Pending',
       'ScaledToZero',
@@ -43,7 +43,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
   const pods = cache.list('Pod', owner.metadata.namespace).filter(
     ({ metadata, status }) =>
       // An evicted pod lingers after it has been replaced.
-      objectOf(status).phase !== 'Failed' &&
+      asObject(status).phase !== 'Failed' &&
       !metadata.deletionTimestamp &&
       selector.every(([label, value]) => metadata.labels?.[label] === value),
   );
@@ -54,7 +54,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
 
   if (!status.readyReplicas) {
     const unscheduled = pods
-      .map((pod) => conditionMessage(objectOf(pod.status), 'PodScheduled', 'False'))
+      .map((pod) => conditionMessage(asObject(pod.status), 'PodScheduled', 'False'))
       .find(Boolean);
     return trouble
       ? notReady('Failed', 'DeploymentFailed', trouble)
@@ -74,7 +74,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
 }
 
 function backendTrouble({ status }: Resource): Readiness | undefined {
-  const backends = arrayOf(objectOf(status).discoveredBackends).map(objectOf);
+  const backends = asArray(asObject(status).discoveredBackends).map(asObject);
   const down = backends.filter(
     (backend) => backend.status === 'unavailable' || backend.status === 'unauthenticated',
   );
@@ -86,32 +86,32 @@ function backendTrouble({ status }: Resource): Readiness | undefined {
 }
 
 function troubleOf({ status }: Resource): string | undefined {
-  const { initContainerStatuses, containerStatuses } = objectOf(status);
-  return [...arrayOf(initContainerStatuses), ...arrayOf(containerStatuses)]
-    .map(objectOf)
+  const { initContainerStatuses, containerStatuses } = asObject(status);
+  return [...asArray(initContainerStatuses), ...asArray(containerStatuses)]
+    .map(asObject)
     .map(containerTrouble)
     .find(Boolean);
 }
 
 function containerTrouble({ name, ready, restartCount, state, lastState }: JsonObject): string | undefined {
-  const { waiting, terminated = objectOf(lastState).terminated } = objectOf(state);
-  const { reason, message } = objectOf(waiting);
+  const { waiting, terminated = asObject(lastState).terminated } = asObject(state);
+  const { reason, message } = asObject(waiting);
   if (STUCK_REASONS.test(String(reason))) return `The container "${name}" cannot start: ${message ?? reason}`;
-  const ended = objectOf(terminated);
+  const ended = asObject(terminated);
   // Between its waits a crashing container runs and ends, which is no recovery.
   const isBetweenWaits = !ready && Number(restartCount) >= RESTARTS_OF_A_LOOP && Boolean(ended.exitCode);
   if (reason !== 'CrashLoopBackOff' && !isBetweenWaits) return undefined;
   const how = ended.reason === 'OOMKilled' ? 'runs out of memory' : `exits with code ${ended.exitCode}`;
   // The message of a StartError is the runtime's.
   const mayQuote = OWN_CONTAINERS.includes(String(name)) || ended.reason === 'StartError';
-  const output = mayQuote && stringOf(ended.message)?.trim().slice(-MAX_OUTPUT_CHARS);
+  const output = mayQuote && asString(ended.message)?.trim().slice(-MAX_OUTPUT_CHARS);
   return `The container "${name}" keeps crashing: it ${how}. ${output || 'Its log says why'}`;
 }
 
 function conditionMessage({ conditions }: JsonObject, type: string, status: string): string | undefined {
-  return stringOf(
-    arrayOf(conditions)
-      .map(objectOf)
+  return asString(
+    asArray(conditions)
+      .map(asObject)
       .find((condition) => condition.type === type && condition.status === status)?.message,
   );
 }

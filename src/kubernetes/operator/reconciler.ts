@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { canonicalJson } from '../../core/canonical-json.js';
-import { messageOf } from '../../core/failure.js';
-import { arrayOf, objectOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { errorMessage } from '../../util/errors.js';
+import { asArray, asObject } from '../../util/json.js';
 import { type Api, hasStatus } from '../cluster/api.js';
 import { type PlanOptions, planFor, WORKLOAD_KINDS } from '../plan.js';
 import { keyOf, type Resource, type Resources, timestampOf } from '../resources/resource.js';
@@ -41,7 +41,7 @@ export class Reconciler {
       setback =
         error instanceof NameTaken
           ? notReady('Failed', 'NameTaken', error.message)
-          : notReady('Failed', APPLY_FAILED, `Its objects cannot be written: ${messageOf(error)}`);
+          : notReady('Failed', APPLY_FAILED, `Its objects cannot be written: ${errorMessage(error)}`);
     }
     await this.publish(
       resource,
@@ -51,15 +51,15 @@ export class Reconciler {
   }
 
   private async publish(resource: Resource, report: Report): Promise<void> {
-    const [earlier, status] = [objectOf(resource.status), statusOf(resource, report, new Date())];
+    const [earlier, status] = [asObject(resource.status), statusOf(resource, report, new Date())];
     if (
       Object.entries(status).every(([field, value]) => canonicalJson(value) === canonicalJson(earlier[field]))
     )
       return;
     await this.api.patchStatus(resource, status, { ifUnchanged: true });
     const [summary] = report.conditions;
-    const before = arrayOf(earlier.conditions)
-      .map(objectOf)
+    const before = asArray(earlier.conditions)
+      .map(asObject)
       .find(({ type }) => type === summary?.type);
     const isNews =
       summary &&
@@ -103,14 +103,14 @@ export class Reconciler {
     };
     await this.api
       .create(event)
-      .catch((error) => this.log.warnOnce('an Event cannot be written', { error: messageOf(error) }));
+      .catch((error) => this.log.warnOnce('an Event cannot be written', { error: errorMessage(error) }));
   }
 }
 
 /** Whether the status says that the objects for the present spec could not be written. */
 export function tellsOfFailedApply({ metadata, status }: Resource): boolean {
-  return arrayOf(objectOf(status).conditions)
-    .map(objectOf)
+  return asArray(asObject(status).conditions)
+    .map(asObject)
     .some(
       ({ reason, observedGeneration }) =>
         reason === APPLY_FAILED && observedGeneration === metadata.generation,

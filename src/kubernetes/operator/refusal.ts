@@ -1,4 +1,4 @@
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import type { Resource, Resources } from '../resources/resource.js';
 
 const FAILED = 'FailedCreate';
@@ -15,7 +15,7 @@ export const STATEFUL_SET_EVENTS = {
 
 /** Why the API server does not let a workload have its pod, as for a quota, Pod Security or a webhook. */
 export function refusalOf(workload: Resource, cache: Resources): string | undefined {
-  const { reason, message } = objectOf(
+  const { reason, message } = asObject(
     workload.kind === 'StatefulSet' ? lastAttemptOf(workload, cache) : replicaFailureOf(workload),
   );
   return reason === FAILED
@@ -24,19 +24,19 @@ export function refusalOf(workload: Resource, cache: Resources): string | undefi
 }
 
 function replicaFailureOf({ status }: Resource): JsonObject | undefined {
-  return arrayOf(objectOf(status).conditions)
-    .map(objectOf)
+  return asArray(asObject(status).conditions)
+    .map(asObject)
     .find((condition) => condition.type === 'ReplicaFailure' && condition.status === 'True');
 }
 
 /** Events outlast their cause by an hour, so only the newest counts, and only while the one pod is missing. */
 function lastAttemptOf({ metadata, status }: Resource, cache: Resources): JsonObject | undefined {
-  if (objectOf(status).replicas) return undefined;
+  if (asObject(status).replicas) return undefined;
   // Times are in whole seconds. Of two in one second the success sorts last, and a lasting failure comes again.
   const orderOf = ({ lastTimestamp, reason }: JsonObject): string => `${lastTimestamp} ${reason}`;
   return cache
     .list('Event', metadata.namespace)
-    .filter(({ involvedObject }) => objectOf(involvedObject).uid === metadata.uid)
+    .filter(({ involvedObject }) => asObject(involvedObject).uid === metadata.uid)
     .filter(({ reason }) => reason === FAILED || reason === SUCCEEDED)
     .sort((a, b) => (orderOf(a) < orderOf(b) ? -1 : 1))
     .at(-1);

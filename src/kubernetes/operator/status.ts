@@ -1,6 +1,6 @@
-import { canonicalJson } from '../../core/canonical-json.js';
-import { digest } from '../../core/digest.js';
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { sha256Hex } from '../../util/digest.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import { type Plan, WORKLOAD_KINDS } from '../plan.js';
 import { urlOf } from '../render/urls.js';
 import { COMPOSITE_REFS, DEFINITION, definitionsNamedBy, serversReferringTo } from '../resolve/composites.js';
@@ -28,7 +28,7 @@ const FOLLOWED = [
     field: 'TelemetryConfigRef',
     item: 'TelemetryConfigRef',
     whenValid: 'The MCPTelemetryConfig is valid',
-    isSetIn: ({ spec }: Resource) => Boolean(objectOf(spec).telemetryConfigRef),
+    isSetIn: ({ spec }: Resource) => Boolean(asObject(spec).telemetryConfigRef),
   },
   {
     at: COMPOSITE_REFS,
@@ -72,7 +72,7 @@ export function reportOn(
   if (kind === 'MCPServerEntry')
     return { fields: { phase: valid.status === 'True' ? 'Valid' : 'Failed' }, conditions: rest };
   if (!WORKLOAD_KINDS.includes(kind)) {
-    const configHash = digest(canonicalJson(resource.spec), 16);
+    const configHash = sha256Hex(canonicalJson(resource.spec), 16);
     const own = kind === DEFINITION && definitionFields(resource, plan, cache);
     return { fields: { configHash, ...own }, conditions: rest };
   }
@@ -86,8 +86,8 @@ export function reportOn(
   const fields = {
     phase: phase === 'Ready' && plan.leftOut.length > 0 ? 'Degraded' : phase,
     message: phase === 'Ready' && plan.leftOut.length > 0 ? leftOutMessage(plan) : clip(message),
-    url: hasService ? urlOf(resource, clusterDomain) : objectOf(resource.status).url,
-    readyReplicas: Number(objectOf(workload?.status).readyReplicas ?? 0),
+    url: hasService ? urlOf(resource, clusterDomain) : asObject(resource.status).url,
+    readyReplicas: Number(asObject(workload?.status).readyReplicas ?? 0),
   };
   return {
     fields,
@@ -106,7 +106,7 @@ export function statusOf(
   { fields, conditions }: Report,
   now: Date,
 ): JsonObject {
-  const earlier = arrayOf(objectOf(status).conditions).map(objectOf);
+  const earlier = asArray(asObject(status).conditions).map(asObject);
   const observedGeneration = metadata.generation;
   const stamped = conditions.map((next) => ({
     ...next,

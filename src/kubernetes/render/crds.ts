@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isObject, type JsonObject, mapValues, objectOf } from '../../core/json.js';
+import { asObject, isObject, type JsonObject, mapValues } from '../../util/json.js';
 import { GROUP, KINDS, pluralOf } from '../resources/kinds.js';
 import { plain } from '../resources/resource.js';
 import { isKind, type Kind, SPECS } from '../resources/specs.js';
@@ -67,10 +67,10 @@ function definitionOf(kind: Kind): JsonObject {
  * stored whole and the operator can say in its status what it does not support.
  */
 function structural({ type, properties, additionalProperties, items, required }: JsonObject): JsonObject {
-  if (type === 'array') return { type, items: structural(objectOf(items)) };
+  if (type === 'array') return { type, items: structural(asObject(items)) };
   if (type !== 'object') return typeof type === 'string' ? { type } : PRESERVES;
   if (!isObject(properties))
-    return { type, additionalProperties: structural(objectOf(additionalProperties)) };
-  const fields = mapValues(properties, (property) => structural(objectOf(property)));
+    return { type, additionalProperties: structural(asObject(additionalProperties)) };
+  const fields = mapValues(properties, (property) => structural(asObject(property)));
   return { type, ...PRESERVES, required, properties: Object.keys(fields).length > 0 ? fields : undefined };
 }

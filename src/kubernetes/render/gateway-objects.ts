@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import type { GatewayConfig } from '../resolve/gateway-config.js';
 import { MEMBER_KINDS } from '../resolve/members.js';
 import type { Resolver } from '../resolve/resolver.js';

@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { Path } from '../../config/problems.js';
-import { arrayOf, type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
 import type { Resolver } from '../resolve/resolver.js';
 import { CONFIG_FOLDER, CONFIG_VOLUME } from './pod.js';
 import type { Scale } from './scale.js';
@@ -18,11 +18,11 @@ export function checkVolumes(
   template: JsonObject,
   { warnings }: Resolver,
 ): void {
-  const volumes = arrayOf(objectOf(template.spec).volumes).map((volume) => objectOf(volume).name);
+  const volumes = asArray(asObject(template.spec).volumes).map((volume) => asObject(volume).name);
   for (const list of ['containers', 'initContainers'])
-    for (const [index, container] of arrayOf(objectOf(patch?.spec)[list]).entries())
-      for (const [place, { name, $patch }] of arrayOf(objectOf(container).volumeMounts)
-        .map(objectOf)
+    for (const [index, container] of asArray(asObject(patch?.spec)[list]).entries())
+      for (const [place, { name, $patch }] of asArray(asObject(container).volumeMounts)
+        .map(asObject)
         .entries())
         if (name && $patch !== 'delete' && !volumes.includes(name))
           warnings.push({
@@ -38,9 +38,9 @@ export function checkReadFiles(
   container: string,
   { warnings }: Resolver,
 ): void {
-  const { volumeMounts } = named(objectOf(template.spec).containers, container);
+  const { volumeMounts } = named(asObject(template.spec).containers, container);
   for (const [path, value] of filesReadBy(config)) {
-    const given = stringOf(value);
+    const given = asString(value);
     if (!given) continue;
     const file = posix.resolve(CONFIG_FOLDER, given);
     const mount = mountOf(volumeMounts, file);
@@ -55,14 +55,14 @@ export function checkReadFiles(
 
 function filesReadBy({ audit, telemetry, pinFile, backends }: JsonObject): [Path, unknown][] {
   return [
-    [['audit', 'signingKeyFile'], objectOf(audit).signingKeyFile],
-    [['audit', 'encryptDataTo'], objectOf(audit).encryptDataTo],
-    [['audit', 'otlp', 'caCertPath'], objectOf(objectOf(audit).otlp).caCertPath],
-    [['telemetry', 'caCertPath'], objectOf(telemetry).caCertPath],
+    [['audit', 'signingKeyFile'], asObject(audit).signingKeyFile],
+    [['audit', 'encryptDataTo'], asObject(audit).encryptDataTo],
+    [['audit', 'otlp', 'caCertPath'], asObject(asObject(audit).otlp).caCertPath],
+    [['telemetry', 'caCertPath'], asObject(telemetry).caCertPath],
     [['pinFile'], pinFile],
-    ...arrayOf(backends).map((backend, index): [Path, unknown] => [
+    ...asArray(backends).map((backend, index): [Path, unknown] => [
       ['backends', index, 'caBundlePath'],
-      objectOf(backend).caBundlePath,
+      asObject(backend).caBundlePath,
     ]),
   ];
 }
@@ -75,17 +75,17 @@ export function checkAuditFile(
   { isReplicated }: Scale,
   { warnings }: Resolver,
 ): void {
-  const audit = objectOf(config.audit);
-  const logFile = stringOf(audit.logFile);
+  const audit = asObject(config.audit);
+  const logFile = asString(audit.logFile);
   if (!audit.enabled || !logFile) return;
   const file = posix.resolve(CONFIG_FOLDER, logFile);
   const path = ['spec', 'config', 'audit', 'logFile'];
-  if (!canWrite(objectOf(template.spec), container, file))
+  if (!canWrite(asObject(template.spec), container, file))
     warnings.push({
       path,
       message: `the pod has no writable mount for ${file}, so the gateway cannot start there. Remove logFile to have the events in the container's log, or put it on a volume that podTemplateSpec mounts into the container ${container}`,
     });
-  else if (isReplicated && isShared(objectOf(template.spec), container, file))
+  else if (isReplicated && isShared(asObject(template.spec), container, file))
     warnings.push({
       path,
       message: `the replicas would all write and rotate ${file}, and lose each other's events. Remove logFile, or give each pod a folder of its own with subPathExpr`,
@@ -104,18 +104,18 @@ function isShared({ containers, volumes }: JsonObject, container: string, file: 
 function canWrite({ containers, volumes }: JsonObject, container: string, file: string): boolean {
   const { volumeMounts, securityContext } = named(containers, container);
   const mount = mountOf(volumeMounts, file);
-  if (!mount) return !objectOf(securityContext).readOnlyRootFilesystem;
+  if (!mount) return !asObject(securityContext).readOnlyRootFilesystem;
   const sources = Object.entries(named(volumes, mount.name));
   return (
     !mount.readOnly &&
-    !sources.some(([kind, source]) => READ_ONLY_SOURCES.includes(kind) || objectOf(source).readOnly)
+    !sources.some(([kind, source]) => READ_ONLY_SOURCES.includes(kind) || asObject(source).readOnly)
   );
 }
 
 /** Of mounts within each other, the innermost holds the file. */
 function mountOf(volumeMounts: unknown, file: string): JsonObject | undefined {
-  return [...RUNTIME_MOUNTS, ...arrayOf(volumeMounts)]
-    .map(objectOf)
+  return [...RUNTIME_MOUNTS, ...asArray(volumeMounts)]
+    .map(asObject)
     .filter((each) => `${file}/`.startsWith(folderOf(each)))
     .sort((a, b) => folderOf(b).length - folderOf(a).length)[0];
 }
@@ -125,5 +125,5 @@ function folderOf({ mountPath }: JsonObject): string {
 }
 
 function named(list: unknown, name: unknown): JsonObject {
-  return objectOf(arrayOf(list).find((item) => objectOf(item).name === name));
+  return asObject(asArray(list).find((item) => asObject(item).name === name));
 }

@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { asObject, asString, type JsonObject } from '../../util/json.js';
 import { apiVersionOf } from '../resources/kinds.js';
 import { plain, type Resource, resourceSchema } from '../resources/resource.js';
 
@@ -52,7 +52,7 @@ export function configMapFor(owner: Resource, name: string, content: JsonObject)
 
 /** Whether it is a ConfigMap with more than the API server takes. */
 export function isOverfull({ data }: Resource): boolean {
-  return Buffer.byteLength(stringOf(objectOf(data)[CONFIG_KEY]) ?? '') > MAX_CONFIG_BYTES;
+  return Buffer.byteLength(asString(asObject(data)[CONFIG_KEY]) ?? '') > MAX_CONFIG_BYTES;
 }
 
 export interface ServiceOptions extends Extras {

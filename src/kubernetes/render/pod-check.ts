@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { check, section } from '../../config/fields.js';
 import type { Path } from '../../config/problems.js';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import type { Resolver } from '../resolve/resolver.js';
 import { podPartName } from '../resources/names.js';
 import { SCRATCH_VOLUME } from './proxy-objects.js';

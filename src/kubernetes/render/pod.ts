@@ -1,7 +1,7 @@
 import { fixedIn } from '../../config/reload.js';
-import { canonicalJson } from '../../core/canonical-json.js';
-import { digest } from '../../core/digest.js';
-import { type JsonObject, objectOf } from '../../core/json.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { sha256Hex } from '../../util/digest.js';
+import { asObject, type JsonObject } from '../../util/json.js';
 import { TOKEN_FOLDER } from '../resolve/incoming.js';
 import { plain, type Resource } from '../resources/resource.js';
 import type { KeyRef } from '../resources/specs.js';
@@ -56,7 +56,7 @@ export interface PodOptions {
 export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject {
   const { config, secrets } = options;
   const needsToken =
-    options.callsApi || objectOf(objectOf(config.incomingAuth).oidc).caBundlePath !== undefined;
+    options.callsApi || asObject(asObject(config.incomingAuth).oidc).caBundlePath !== undefined;
   // Files and not variables, which a running container would never see change.
   const sources = [...secrets].map(([path, { name, key }]) => ({ secret: { name, items: [{ key, path }] } }));
   const mounts = [
@@ -70,7 +70,7 @@ export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject 
   ];
   const generated = plain({
     // Any other change reaches a running gateway through the mounted file.
-    metadata: { annotations: { 'vmcp.dev/restart-checksum': digest(canonicalJson(fixedIn(config))) } },
+    metadata: { annotations: { 'vmcp.dev/restart-checksum': sha256Hex(canonicalJson(fixedIn(config))) } },
     spec: {
       serviceAccountName: options.account,
       securityContext: { ...USER, fsGroup: 1000 },

@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { type ProxySpec, SERVER_CONTAINER } from '../resolve/proxy-config.js';
 import type { Resolver } from '../resolve/resolver.js';
 import type { Resource } from '../resources/resource.js';

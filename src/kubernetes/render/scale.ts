@@ -1,6 +1,6 @@
 import { configFile } from '../../config/schema.js';
-import { formatDuration } from '../../core/duration.js';
-import { type JsonObject, objectOf } from '../../core/json.js';
+import { formatDuration } from '../../util/duration.js';
+import { asObject, type JsonObject } from '../../util/json.js';
 import type { Resolver } from '../resolve/resolver.js';
 import type { Resource } from '../resources/resource.js';
 import type { WorkloadSpec } from '../resources/specs.js';
@@ -32,7 +32,7 @@ export function scaleOf(
   { resources }: Resolver,
 ): Scale {
   const replicas = spec.replicas ?? (spec.transport === 'stdio' ? 1 : undefined);
-  const running = objectOf(resources.get('Deployment', metadata.namespace, metadata.name)?.spec).replicas;
+  const running = asObject(resources.get('Deployment', metadata.namespace, metadata.name)?.spec).replicas;
   const count = replicas ?? Number(running ?? 1);
   const hasRedis = spec.sessionStorage?.provider === 'redis';
   const mayGrow = replicas === undefined && hasRedis && kind !== 'MCPServer';
@@ -62,5 +62,5 @@ export function graceSecondsOf(config: JsonObject): number {
 }
 
 function withDrainDelay({ operational }: JsonObject): JsonObject {
-  return { drainDelay: formatDuration(DRAIN_DELAY_MS), ...objectOf(operational) };
+  return { drainDelay: formatDuration(DRAIN_DELAY_MS), ...asObject(operational) };
 }

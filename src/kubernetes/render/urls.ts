@@ -1,4 +1,4 @@
-import { objectOf } from '../../core/json.js';
+import { asObject } from '../../util/json.js';
 import { exposedTransportOf } from '../resolve/members.js';
 import type { Resource } from '../resources/resource.js';
 import { GATEWAY_PORT } from './pod.js';
@@ -12,6 +12,6 @@ export function serviceNameOf({ kind, metadata: { name } }: Resource): string {
 export function urlOf(resource: Resource, clusterDomain: string): string {
   const host = `${serviceNameOf(resource)}.${resource.metadata.namespace || 'default'}.svc.${clusterDomain}`;
   if (resource.kind === 'VirtualMCPServer') return `http://${host}:${GATEWAY_PORT}`;
-  const { proxyPort } = objectOf(resource.spec);
+  const { proxyPort } = asObject(resource.spec);
   return `http://${host}:${Number(proxyPort) || 8080}/${exposedTransportOf(resource) === 'sse' ? 'sse' : 'mcp'}`;
 }

@@ -1,7 +1,7 @@
 import { checkConfig, type Inspect } from '../../config/load.js';
 import { describePath, type Path, type Problem } from '../../config/problems.js';
 import type { Environment } from '../../config/variables.js';
-import { arrayOf, isObject, type JsonObject, objectOf, omit, stringOf } from '../../core/json.js';
+import { asArray, asObject, asString, isObject, type JsonObject, omit } from '../../util/json.js';
 import { plain } from '../resources/resource.js';
 import type { Resolver } from './resolver.js';
 
@@ -56,10 +56,10 @@ export function checkGenerated(
 /** The config has only a variable where the resources have a Secret. */
 function aboutSecretAt(path: Path, content: JsonObject, resolver: Resolver): string[] {
   const variable = path.reduce<unknown>(
-    (value, key) => (typeof key === 'number' ? arrayOf(value)[key] : objectOf(value)[String(key)]),
+    (value, key) => (typeof key === 'number' ? asArray(value)[key] : asObject(value)[String(key)]),
     content,
   );
-  const ref = resolver.secrets.get(stringOf(variable) ?? '');
+  const ref = resolver.secrets.get(asString(variable) ?? '');
   if (!ref) return [];
   const remedy = resolver.remedyFor(ref);
   return [`See the key "${ref.key}" of the Secret "${ref.name}"`, ...(remedy ? [remedy] : [])];
@@ -67,15 +67,15 @@ function aboutSecretAt(path: Path, content: JsonObject, resolver: Resolver): str
 
 /** These are files of the pod. Whoever checks the config does not have them, and must not open its own in their place. */
 function withoutFiles(content: JsonObject): JsonObject {
-  const { oidc, ...incomingAuth } = objectOf(content.incomingAuth);
-  const { otlp, ...audit } = objectOf(content.audit);
+  const { oidc, ...incomingAuth } = asObject(content.incomingAuth);
+  const { otlp, ...audit } = asObject(content.audit);
   const withoutAuthority = (collector: unknown): unknown =>
     isObject(collector) ? omit(collector, ['caCertPath']) : collector;
   return {
     ...omit(content, ['pinFile']),
     audit: { ...omit(audit, ['signingKeyFile', 'encryptDataTo']), otlp: withoutAuthority(otlp) },
     telemetry: withoutAuthority(content.telemetry),
-    incomingAuth: { ...incomingAuth, oidc: oidc && omit(objectOf(oidc), ['caBundlePath']) },
-    backends: arrayOf(content.backends).map((backend) => omit(objectOf(backend), ['caBundlePath'])),
+    incomingAuth: { ...incomingAuth, oidc: oidc && omit(asObject(oidc), ['caBundlePath']) },
+    backends: asArray(content.backends).map((backend) => omit(asObject(backend), ['caBundlePath'])),
   };
 }

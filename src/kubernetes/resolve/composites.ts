@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { check } from '../../config/fields.js';
 import type { Inspect } from '../../config/load.js';
 import type { Path, Problem } from '../../config/problems.js';
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import type { Finding, Resource, Resources } from '../resources/resource.js';
 import { ref } from '../resources/specs.js';
 import { checkGenerated } from './check.js';
@@ -30,7 +30,7 @@ export function referredToolsOf(config: JsonObject, resolver: Resolver, inspect?
   const { data: refs = [], problems } = check(z.array(ref).optional(), config.compositeToolRefs);
   for (const { path, message } of problems) resolver.fail([...COMPOSITE_REFS, ...path], message);
   const owners = new Map(
-    arrayOf(config.compositeTools).map((tool) => [objectOf(tool).name, 'spec.config.compositeTools']),
+    asArray(config.compositeTools).map((tool) => [asObject(tool).name, 'spec.config.compositeTools']),
   );
   return refs.flatMap(({ name }, index) => {
     const at = [...COMPOSITE_REFS, index];
@@ -61,7 +61,7 @@ function follow(name: string, at: Path, resolver: Resolver, inspect?: Inspect): 
 
 /** The names of the definitions that a VirtualMCPServer refers to, whether or not it is valid. */
 export function definitionsNamedBy({ spec }: Resource): unknown[] {
-  return arrayOf(objectOf(objectOf(spec).config).compositeToolRefs).map((each) => objectOf(each).name);
+  return asArray(asObject(asObject(spec).config).compositeToolRefs).map((each) => asObject(each).name);
 }
 
 export function serversReferringTo({ metadata }: Resource, resources: Resources): string[] {

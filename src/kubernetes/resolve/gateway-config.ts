@@ -1,6 +1,6 @@
 import type { Inspect } from '../../config/load.js';
 import type { Path } from '../../config/problems.js';
-import { arrayOf, isObject, type JsonObject, objectOf, omit, stringOf } from '../../core/json.js';
+import { asArray, asObject, asString, isObject, type JsonObject, omit } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import { ANY_OIDC, checkGenerated } from './check.js';
 import { referredToolsOf } from './composites.js';
@@ -65,7 +65,7 @@ export function gatewayConfigOf(
     ...own,
     name,
     groupRef: group,
-    backends: arrayOf(own.backends),
+    backends: asArray(own.backends),
     passthroughHeaders: spec.passthroughHeaders.length > 0 ? spec.passthroughHeaders : own.passthroughHeaders,
     sessionStorage: sessionStorageOf('VirtualMCPServer', spec, resolver),
     telemetry: gatewayTelemetryOf(spec, resolver),
@@ -98,7 +98,7 @@ export function gatewayConfigOf(
     inspect: options.inspect,
   });
   // These were checked on their own, and would only be reported twice.
-  const tools = referred.length > 0 && { compositeTools: [...arrayOf(own.compositeTools), ...referred] };
+  const tools = referred.length > 0 && { compositeTools: [...asArray(own.compositeTools), ...referred] };
   return { content: { ...(isDynamic ? base : complete), ...tools }, isDynamic, members };
 }
 
@@ -108,7 +108,7 @@ function mountEmbeddingKey(
 ): void {
   if (!embeddingApiKeyRef) return;
   const path = ['spec', 'embeddingApiKeyRef'];
-  if (objectOf(config.optimizer).embeddingProvider === 'openai')
+  if (asObject(config.optimizer).embeddingProvider === 'openai')
     resolver.secret(embeddingApiKeyRef, path, 'OPENAI_API_KEY');
   else
     resolver.warnings.push({
@@ -120,9 +120,9 @@ function mountEmbeddingKey(
 /** Checks the member in a config of its own, so that its faults are not taken for the gateway's. */
 function isUsable(member: Member, base: JsonObject): boolean {
   const { resource, resolver } = member;
-  if (arrayOf(base.backends).some((backend) => objectOf(backend).name === resource.metadata.name))
+  if (asArray(base.backends).some((backend) => asObject(backend).name === resource.metadata.name))
     resolver.fail(['metadata', 'name'], 'spec.config.backends has a backend of this name. Rename one');
-  checkMember(member, objectOf(base.incomingAuth).type === 'oidc');
+  checkMember(member, asObject(base.incomingAuth).type === 'oidc');
   return member.backend !== undefined && resolver.faults.length === 0;
 }
 
@@ -138,14 +138,14 @@ export function checkMember(member: Member, hasTokens: boolean): void {
 
 /** As in ToolHive, a member's own strategy beats the config's for that name, except when the source is `inline`. */
 export function withMembers(content: JsonObject, members: readonly Member[], configWins = false): JsonObject {
-  const outgoing = objectOf(content.outgoingAuth);
-  const named = objectOf(outgoing.backends);
+  const outgoing = asObject(content.outgoingAuth);
+  const named = asObject(outgoing.backends);
   const own = Object.fromEntries(
     members.flatMap(({ resource, strategy }) => (strategy ? [[resource.metadata.name, strategy]] : [])),
   );
   return {
     ...content,
-    backends: [...arrayOf(content.backends), ...members.flatMap(({ backend }) => backend ?? [])],
+    backends: [...asArray(content.backends), ...members.flatMap(({ backend }) => backend ?? [])],
     outgoingAuth: { ...outgoing, backends: configWins ? { ...own, ...named } : { ...named, ...own } },
   };
 }
@@ -163,12 +163,12 @@ function ownConfigOf({ config }: Spec<'VirtualMCPServer'>, resolver: Resolver): 
       [...CONFIG, 'tls'],
       'is not supported by this version of vmcp in a pod. End TLS at an ingress or a mesh',
     );
-  if (objectOf(config.audit).hop)
+  if (asObject(config.audit).hop)
     resolver.fail([...CONFIG, 'audit', 'hop'], 'is only for the proxy of a member. Remove it');
   if (config.backends !== undefined && !Array.isArray(config.backends))
     resolver.fail([...CONFIG, 'backends'], 'must be a list');
-  for (const [index, backend] of arrayOf(config.backends).entries()) {
-    for (const key of Object.keys(omit(objectOf(backend), BACKEND_KEYS)))
+  for (const [index, backend] of asArray(config.backends).entries()) {
+    for (const key of Object.keys(omit(asObject(backend), BACKEND_KEYS)))
       resolver.fail(
         [...CONFIG, 'backends', index, key],
         `is not allowed in a resource. Use an MCPServer or an MCPServerEntry; allowed here are ${BACKEND_KEYS.join(', ')}`,
@@ -178,10 +178,10 @@ function ownConfigOf({ config }: Spec<'VirtualMCPServer'>, resolver: Resolver): 
   if (!isObject(aggregation) || !Array.isArray(aggregation.tools))
     return omit(config, Object.keys(REPLACED_KEYS));
   const tools = aggregation.tools.map((rules: unknown, index) => {
-    const name = stringOf(objectOf(objectOf(rules).toolConfigRef).name);
+    const name = asString(asObject(asObject(rules).toolConfigRef).name);
     return name
       ? withToolConfig(
-          objectOf(rules),
+          asObject(rules),
           name,
           [...CONFIG, 'aggregation', 'tools', index, 'toolConfigRef'],
           resolver,

@@ -1,6 +1,6 @@
 import { parse } from 'yaml';
 import type { Path } from '../../config/problems.js';
-import { type JsonObject, objectOf, omit } from '../../core/json.js';
+import { asObject, type JsonObject, omit } from '../../util/json.js';
 import type { IncomingSpec, Spec } from '../resources/specs.js';
 import { ANY_OIDC, checkGenerated } from './check.js';
 import type { Resolver } from './resolver.js';
@@ -123,7 +123,7 @@ function authzOf(
       path,
       `the ConfigMap "${configMap.name}" must hold JSON or YAML with "type: cedarv1" and a "cedar" block`,
     );
-  return { ...cedarOf(objectOf(cedar), path, resolver), ...claims };
+  return { ...cedarOf(asObject(cedar), path, resolver), ...claims };
 }
 
 /** Takes ToolHive's own policy file, whose keys are in snake case. */
@@ -141,7 +141,7 @@ export function cedarOf(config: JsonObject, at: Path, resolver: Resolver): JsonO
 
 function parseOrNothing(text: string): JsonObject {
   try {
-    return objectOf(parse(text, { logLevel: 'error' }));
+    return asObject(parse(text, { logLevel: 'error' }));
   } catch {
     return {};
   }

@@ -1,4 +1,4 @@
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { asObject, asString, type JsonObject } from '../../util/json.js';
 import type { Resource } from '../resources/resource.js';
 import { strategyFor } from './outgoing.js';
 import { remoteBackendOf } from './remote.js';
@@ -20,7 +20,7 @@ export interface Member {
 export type Locate = (member: Resource) => string | undefined;
 
 export function groupNameOf({ spec }: Resource): string | undefined {
-  return stringOf(objectOf(objectOf(spec).groupRef).name);
+  return asString(asObject(asObject(spec).groupRef).name);
 }
 
 export function inGroup(group: string, kind: string, { resources, namespace }: Resolver): Resource[] {
@@ -48,7 +48,7 @@ export function membersOf(group: string, parent: Resolver, locate: Locate): Memb
 
 /** How clients reach a proxy. Under ToolHive's operator a member may have fields that vmcp lacks, so only these are read. */
 export function exposedTransportOf({ kind, spec }: Resource): string {
-  const { transport = kind === 'MCPServer' ? 'stdio' : 'streamable-http', proxyMode } = objectOf(spec);
+  const { transport = kind === 'MCPServer' ? 'stdio' : 'streamable-http', proxyMode } = asObject(spec);
   return String(transport === 'stdio' ? proxyMode || 'streamable-http' : transport);
 }
 
@@ -58,10 +58,10 @@ function proxied(
   locate: Locate,
 ): Pick<Member, 'backend' | 'strategy'> {
   const url = locate(resource)?.replace(/#.*/, '');
-  const authName = stringOf(objectOf(objectOf(resource.spec).externalAuthConfigRef).name);
+  const authName = asString(asObject(asObject(resource.spec).externalAuthConfigRef).name);
   const authType =
     authName &&
-    objectOf(resolver.resources.get('MCPExternalAuthConfig', resolver.namespace, authName)?.spec).type;
+    asObject(resolver.resources.get('MCPExternalAuthConfig', resolver.namespace, authName)?.spec).type;
   return {
     // Without sessions of their own at the proxy, all the gateway's clients would be one client to the server behind it.
     backend: url

@@ -1,5 +1,5 @@
 import type { Path } from '../../config/problems.js';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import type { Resolver } from './resolver.js';
 

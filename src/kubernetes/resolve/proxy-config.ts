@@ -1,7 +1,7 @@
 import type { Inspect } from '../../config/load.js';
 import { passthroughHeaders } from '../../config/outgoing.js';
 import type { Path } from '../../config/problems.js';
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import { checkGenerated } from './check.js';
 import { incomingAuthOf, incomingOriginOf } from './incoming.js';
@@ -83,8 +83,8 @@ function serverBackendOf(
 /** What the group's gateways pass on for their clients is meant for the server, so the proxy passes it on again. */
 function gatewayHeaders(group: string, resolver: Resolver): string[] {
   const lists = inGroup(group, 'VirtualMCPServer', resolver).flatMap(({ spec }) => {
-    const { passthroughHeaders: own, config } = objectOf(spec);
-    return arrayOf(own).length > 0 ? arrayOf(own) : arrayOf(objectOf(config).passthroughHeaders);
+    const { passthroughHeaders: own, config } = asObject(spec);
+    return asArray(own).length > 0 ? asArray(own) : asArray(asObject(config).passthroughHeaders);
   });
   // A bad name is the fault of its own VirtualMCPServer.
   return [...new Set(lists.flatMap((header) => passthroughHeaders.safeParse([header]).data ?? []))].sort();

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { isHttpUrl } from '../../config/fields.js';
 import type { Path } from '../../config/problems.js';
-import type { JsonObject } from '../../core/json.js';
-import { blockListOf, familyOf, isPrivateAddress } from '../../core/private-address.js';
+import { addressFamily, createBlockList, isPrivateAddress } from '../../net/addresses.js';
+import type { JsonObject } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import type { Resolver } from './resolver.js';
 
@@ -53,7 +53,7 @@ function whyRefused(
   if (username || password)
     return 'must not hold credentials, which would end up in a ConfigMap. Use an MCPExternalAuthConfig';
   const host = hostname.replace(/^\[|\]$|\.$/g, '');
-  if (isIP(host) ? blockListOf(NEVER_RANGES).check(host, familyOf(host)) : NEVER_NAMES.test(host))
+  if (isIP(host) ? createBlockList(NEVER_RANGES).check(host, addressFamily(host)) : NEVER_NAMES.test(host))
     return 'is a loopback, link-local, metadata or API server address, which a gateway in a cluster never calls. That is the verdict for a cluster: name another, or check the file for a laptop with "vmcp validate --print -c FILE"';
   const isPrivate = isIP(host) ? isPrivateAddress(host) : CLUSTER_NAMES.test(host);
   return isPrivate && !allowPrivateEndpoint

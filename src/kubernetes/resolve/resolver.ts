@@ -2,8 +2,8 @@ import type { z } from 'zod';
 import { check } from '../../config/fields.js';
 import { withoutNulls } from '../../config/load.js';
 import { describePath, type Path, type Problem } from '../../config/problems.js';
-import { digest } from '../../core/digest.js';
-import { objectOf, stringOf } from '../../core/json.js';
+import { sha256Hex } from '../../util/digest.js';
+import { asObject, asString } from '../../util/json.js';
 import type { Finding, Resource, Resources } from '../resources/resource.js';
 import { type KeyRef, type Kind, SPECS, type Spec } from '../resources/specs.js';
 
@@ -118,19 +118,19 @@ export class Resolver {
   /** For a value that is of no use, where the way that a file gives it is the likely cause. */
   remedyFor({ name, key }: KeyRef): string | undefined {
     if (this.setting === 'cluster') return undefined;
-    const { data, stringData } = objectOf(this.resources.get('Secret', this.namespace, name));
-    const written = objectOf(stringData)[key];
+    const { data, stringData } = asObject(this.resources.get('Secret', this.namespace, name));
+    const written = asObject(stringData)[key];
     if (typeof written === 'number' || typeof written === 'boolean')
       return `What stringData has there is a ${typeof written}, not text. Put it in quotes`;
-    return stringOf(written) === undefined && objectOf(data)[key]
+    return asString(written) === undefined && asObject(data)[key]
       ? 'What is under data is read as base64. Put plain text under stringData'
       : undefined;
   }
 
   secretValue({ name, key }: KeyRef): string | undefined {
-    const { data, stringData } = objectOf(this.resources.get('Secret', this.namespace, name));
-    const encoded = stringOf(objectOf(data)[key]);
-    return stringOf(objectOf(stringData)[key]) ?? (encoded && Buffer.from(encoded, 'base64').toString());
+    const { data, stringData } = asObject(this.resources.get('Secret', this.namespace, name));
+    const encoded = asString(asObject(data)[key]);
+    return asString(asObject(stringData)[key]) ?? (encoded && Buffer.from(encoded, 'base64').toString());
   }
 
   /** The variables of the secrets. One that is absent has a stand-in, as its absence is a fault of its own. */
@@ -145,7 +145,7 @@ export class Resolver {
     const configMap = this.find('ConfigMap', name, at);
     return (
       configMap &&
-      (stringOf(objectOf(configMap.data)[key]) ??
+      (asString(asObject(configMap.data)[key]) ??
         this.fail(at, `the ConfigMap "${name}" has no key "${key}". Add it, or name another`))
     );
   }
@@ -153,7 +153,7 @@ export class Resolver {
 
 function variableOf({ name, key }: KeyRef): string {
   const readable = `${name}_${key}`.toUpperCase().replace(/\W/g, '_').slice(0, 100);
-  return `SECRET_${readable}_${digest(`${name}/${key}`, 6).toUpperCase()}`;
+  return `SECRET_${readable}_${sha256Hex(`${name}/${key}`, 6).toUpperCase()}`;
 }
 
 export function describeFault({ path, message }: Problem): string {

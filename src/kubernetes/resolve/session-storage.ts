@@ -1,6 +1,6 @@
 import type { Path } from '../../config/problems.js';
 import { sessionStorage } from '../../config/session-storage.js';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import type { Kind, WorkloadSpec } from '../resources/specs.js';
 import type { Resolver } from './resolver.js';
 

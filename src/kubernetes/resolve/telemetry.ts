@@ -1,5 +1,5 @@
 import type { Path } from '../../config/problems.js';
-import { arrayOf, isObject, type JsonObject, objectOf, omit } from '../../core/json.js';
+import { asArray, asObject, isObject, type JsonObject, omit } from '../../util/json.js';
 import type { Spec, WorkloadSpec } from '../resources/specs.js';
 import { checkGenerated } from './check.js';
 import type { Resolver } from './resolver.js';
@@ -33,7 +33,7 @@ export function referredTelemetryOf(
 /** A gateway's `telemetry`: by its reference, or else from `spec.config`. */
 export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Resolver): unknown {
   const { telemetry: own, audit } = spec.config;
-  refuseVariables(objectOf(audit).otlp, ['spec', 'config', 'audit', 'otlp'], resolver);
+  refuseVariables(asObject(audit).otlp, ['spec', 'config', 'audit', 'otlp'], resolver);
   if (spec.telemetryConfigRef) {
     if (own)
       resolver.warnings.push({
@@ -44,7 +44,7 @@ export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Res
   }
   if (!isObject(own)) return own;
   refuseVariables(own, OWN, resolver);
-  if (arrayOf(own.environmentVariables).length > 0)
+  if (asArray(own.environmentVariables).length > 0)
     resolver.warnings.push({
       path: [...OWN, 'environmentVariables'],
       message: "has no effect, as a resource cannot read the gateway's environment. Use customAttributes",
@@ -54,7 +54,7 @@ export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Res
 
 /** It could name any secret that the gateway has, and have it sent to a collector of the writer's choice. */
 function refuseVariables(collector: unknown, at: Path, resolver: Resolver): void {
-  if (Object.keys(objectOf(objectOf(collector).headersEnv)).length > 0)
+  if (Object.keys(asObject(asObject(collector).headersEnv)).length > 0)
     resolver.fail(
       [...at, 'headersEnv'],
       'is not allowed in a resource. Use the sensitiveHeaders of an MCPTelemetryConfig',

@@ -1,5 +1,5 @@
 import type { SourceDocument } from '../../config/document.js';
-import { isObject } from '../../core/json.js';
+import { isObject } from '../../util/json.js';
 
 /** Apart from the schemas, which are slow to load and which a plain config does not need. */
 export function holdsResources(documents: readonly SourceDocument[]): boolean {

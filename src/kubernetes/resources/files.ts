@@ -1,7 +1,7 @@
 import { readDocuments } from '../../config/document.js';
 import { check } from '../../config/fields.js';
 import { ConfigError, describeProblem, type Path, type Problem } from '../../config/problems.js';
-import { arrayOf, objectOf } from '../../core/json.js';
+import { asArray, asObject } from '../../util/json.js';
 import { GROUP } from './kinds.js';
 import { type Finding, keyOf, type Resource, ResourceSet, resourceSchema } from './resource.js';
 import { slipsIn } from './slips.js';
@@ -63,8 +63,8 @@ export class ResourceFiles {
 
 /** `kubectl get -o yaml` wraps its objects in a List. */
 function itemsOf(value: unknown): [unknown, Path][] {
-  const { kind, items } = objectOf(value);
+  const { kind, items } = asObject(value);
   return String(kind).endsWith('List')
-    ? arrayOf(items).map((item, index) => [item, ['items', index]])
+    ? asArray(items).map((item, index) => [item, ['items', index]])
     : [[value, []]];
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Problem } from '../../config/problems.js';
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 
 export const DNS_LABEL = /^[a-z\d]([a-z\d-]*[a-z\d])?$/;
 

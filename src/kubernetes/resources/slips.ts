@@ -1,6 +1,6 @@
 import { suggest } from '../../config/fields.js';
 import type { Problem } from '../../config/problems.js';
-import { type JsonObject, objectOf, omit } from '../../core/json.js';
+import { asObject, type JsonObject, omit } from '../../util/json.js';
 import { DNS_LABEL_RULE, isDnsLabel } from './names.js';
 import type { Resource } from './resource.js';
 import { isKind, SPECS } from './specs.js';
@@ -41,7 +41,7 @@ export function whyNoNamespace(name: string): string | undefined {
 }
 
 function unencodedIn({ data }: Resource): Problem[] {
-  return Object.entries(objectOf(data))
+  return Object.entries(asObject(data))
     .filter(([, value]) => value !== null && !isBase64(value))
     .map(([key]) => ({
       path: ['data', key],

@@ -1,22 +1,8 @@
 import type { Outcome, Route, Source } from '../../core/call.js';
-import type { Labels } from '../../core/meter.js';
+import type { Labels } from '../../core/observer.js';
+import { isClientMethod, methodInfo } from '../../protocol/methods.js';
 
 // Whatever becomes a label or a span's name comes from a fixed list or from the catalog, never from a client.
-
-const ACTIONS = new Map<string | undefined, string>([
-  ['tools/call', 'call_tool'],
-  ['resources/read', 'read_resource'],
-  ['prompts/get', 'get_prompt'],
-  ['completion/complete', 'complete'],
-]);
-
-const METHODS = new Set([
-  ...ACTIONS.keys(),
-  ...['initialize', 'server/discover', 'ping', 'logging/setLevel', 'subscriptions/listen'],
-  ...['tools', 'prompts', 'resources', 'resources/templates'].map((kind) => `${kind}/list`),
-  ...['resources/subscribe', 'resources/unsubscribe'],
-  ...['initialized', 'cancelled', 'roots/list_changed'].map((name) => `notifications/${name}`),
-]);
 
 const HTTP_METHODS = new Set(['POST', 'GET', 'DELETE']);
 
@@ -28,7 +14,7 @@ export const TRANSPORTS: Readonly<Record<Source['transport'], string>> = {
 };
 
 export function knownMethod(method: string | undefined): string {
-  return method === undefined ? 'unknown' : METHODS.has(method) ? method : 'other';
+  return method === undefined ? 'unknown' : isClientMethod(method) ? method : 'other';
 }
 
 export function knownHttpMethod(method: string | undefined): string {
@@ -36,7 +22,7 @@ export function knownHttpMethod(method: string | undefined): string {
 }
 
 export function actionOf(method: string): string {
-  return ACTIONS.get(method) ?? 'other';
+  return methodInfo(method).action ?? 'other';
 }
 
 export function networkOf(transport: string | undefined): string {

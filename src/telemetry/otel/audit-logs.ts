@@ -1,7 +1,7 @@
 import { OTLPLogExporter } from '@opentelemetry/exporter-logs-otlp-proto';
 import { BatchLogRecordProcessor, LoggerProvider, type ReadableLogRecord } from '@opentelemetry/sdk-logs';
 import type { CollectorConfig } from '../../config/telemetry.js';
-import { objectOf, stringOf } from '../../core/json.js';
+import { asObject, asString } from '../../util/json.js';
 import { exporterOptions, reportExports } from './collector.js';
 import type { ExportFailed, TelemetryContext } from './context.js';
 
@@ -49,15 +49,15 @@ export function startAuditLogs(
       }
       waiting.lines++;
       waiting.chars += line.length;
-      const { msg, type, outcome, component, metadata } = objectOf(JSON.parse(line));
+      const { msg, type, outcome, component, metadata } = asObject(JSON.parse(line));
       const attributes = {
-        'audit.type': stringOf(type),
-        'audit.outcome': stringOf(outcome),
-        'audit.component': stringOf(component),
-        'audit.trace_id': stringOf(objectOf(objectOf(metadata).extra).trace_id),
+        'audit.type': asString(type),
+        'audit.outcome': asString(outcome),
+        'audit.component': asString(component),
+        'audit.trace_id': asString(asObject(asObject(metadata).extra).trace_id),
       };
       logger.emit({
-        eventName: stringOf(msg),
+        eventName: asString(msg),
         severityNumber: INFO,
         severityText: 'AUDIT',
         body: line,

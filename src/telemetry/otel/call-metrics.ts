@@ -1,9 +1,9 @@
 import type { Caller, Outcome, RoutedCall } from '../../core/call.js';
 import { toWire } from '../../core/failure.js';
-import { secondsSince } from '../../core/meter.js';
-import { eraOf } from '../../core/protocol.js';
+import { secondsSince } from '../../core/observer.js';
 import type { Operation } from '../../core/recorder.js';
 import type { BackendAddress } from '../../core/status.js';
+import { eraOf } from '../../protocol/mcp.js';
 import {
   actionOf,
   errorTypeOf,

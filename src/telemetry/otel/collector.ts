@@ -1,8 +1,8 @@
 import { type ExportResult, ExportResultCode } from '@opentelemetry/core';
 import { type CollectorConfig, urlOf } from '../../config/telemetry.js';
-import { messageOf } from '../../core/failure.js';
 import type { Logger } from '../../core/logger.js';
-import { authoritiesOf } from '../../core/outbound.js';
+import { readCertificateAuthorities } from '../../net/outbound.js';
+import { errorMessage } from '../../util/errors.js';
 import type { Signal } from './context.js';
 
 interface ExporterOptions {
@@ -21,7 +21,10 @@ export function exporterOptions(signal: Signal, collector: () => CollectorConfig
   return {
     url: `${urlOf(endpoint, insecure)}/v1/${signal}`,
     headers: async () => collector().headers,
-    httpAgentOptions: { keepAlive: true, ca: authoritiesOf({ caBundlePath: caCertPath, caBundle }) },
+    httpAgentOptions: {
+      keepAlive: true,
+      ca: readCertificateAuthorities({ caBundlePath: caCertPath, caBundle }),
+    },
   };
 }
 
@@ -38,7 +41,7 @@ export function reportExports<Batch>(
     send(batch, (result) => {
       const hasFailed = result.code !== ExportResultCode.SUCCESS;
       if (hasFailed && !wasFailing)
-        log.warn('the collector does not take telemetry', { signal, error: messageOf(result.error) });
+        log.warn('the collector does not take telemetry', { signal, error: errorMessage(result.error) });
       if (wasFailing && !hasFailed) log.info('the collector takes telemetry again', { signal });
       wasFailing = hasFailed;
       ended(batch, hasFailed);

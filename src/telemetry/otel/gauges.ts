@@ -1,6 +1,5 @@
 import type { Meter as SdkMeter } from '@opentelemetry/api';
-import type { Labels } from '../../core/meter.js';
-import type { Vitals } from '../../core/observer.js';
+import type { GatewayStats, Labels } from '../../core/observer.js';
 import { TRANSPORTS } from './attributes.js';
 
 /** A number that is missing is not reported. */
@@ -9,14 +8,14 @@ type Reading = number | boolean | undefined | readonly (readonly [value: number 
 interface Gauge {
   readonly help: string;
   readonly isCounter?: boolean;
-  read(vitals: Vitals): Reading;
+  read(vitals: GatewayStats): Reading;
 }
 
 export interface GaugeSources {
   readonly server: string;
   /** The calls in flight, by transport. */
   readonly active: ReadonlyMap<string, number>;
-  vitals(): Vitals;
+  vitals(): GatewayStats;
 }
 
 /** The metrics that are read when asked for, and so cost a call nothing. */

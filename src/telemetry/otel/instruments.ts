@@ -1,5 +1,5 @@
 import type { MetricProducer } from '@opentelemetry/sdk-metrics';
-import type { Labels, ReportedMetric } from '../../core/meter.js';
+import type { Labels, ReportedMetric } from '../../core/observer.js';
 import type { TelemetryContext } from './context.js';
 import { type Instrument, Tallies } from './series.js';
 

@@ -1,7 +1,6 @@
 import { MeterProvider } from '@opentelemetry/sdk-metrics';
-import { failed, type Layer } from '../../core/call.js';
-import { type Meter, secondsSince } from '../../core/meter.js';
-import type { Observer, Vitals } from '../../core/observer.js';
+import { failed, type Middleware } from '../../core/call.js';
+import { type GatewayStats, type Meter, type Observer, secondsSince } from '../../core/observer.js';
 import { auditUnavailable, type Recorder } from '../../core/recorder.js';
 import { TRANSPORTS } from './attributes.js';
 import { type Counted, measureBackendRequest, measureRequest } from './call-metrics.js';
@@ -13,12 +12,12 @@ import { otlpReader, PrometheusReader } from './readers.js';
 
 export interface Metrics {
   readonly meter: Meter;
-  readonly incoming: Layer;
+  readonly incoming: Middleware;
   readonly outgoing: Observer['outgoing'];
   readonly scrape: (() => Promise<string>) | undefined;
   readonly exportFailed: ExportFailed;
   watch(recorder: Recorder): Recorder;
-  follow(vitals: () => Vitals): void;
+  follow(vitals: () => GatewayStats): void;
   stop(): Promise<void>;
 }
 
@@ -93,6 +92,6 @@ function countingRecorder(recorder: Recorder, count: (operation: Counted) => voi
         count(isWritten ? operation : { ...operation, outcome: { failure: auditUnavailable() } });
       return isWritten;
     },
-    intend: (operation) => recorder.intend(operation),
+    recordIntent: (operation) => recorder.recordIntent(operation),
   };
 }

@@ -1,7 +1,7 @@
 import { type HrTime, ValueType } from '@opentelemetry/api';
 import { millisToHrTime } from '@opentelemetry/core';
 import { AggregationTemporality, DataPointType, type MetricData } from '@opentelemetry/sdk-metrics';
-import type { Labels } from '../../core/meter.js';
+import type { Labels } from '../../core/observer.js';
 
 /** The SDK's own limit and its name for the rest. */
 const MAX_SERIES = 2000;

@@ -5,10 +5,10 @@ import {
   type Resource,
   resourceFromAttributes,
 } from '@opentelemetry/resources';
-import type { Call, Layer } from '../../core/call.js';
-import type { Observer, Vitals } from '../../core/observer.js';
+import type { Call, Middleware } from '../../core/call.js';
+import type { GatewayStats, Observer } from '../../core/observer.js';
 import type { Recorder } from '../../core/recorder.js';
-import { waitAtMost } from '../../core/wait.js';
+import { waitAtMost } from '../../util/async.js';
 import type { TelemetryContext } from './context.js';
 
 const LAST_EXPORT_WAIT_MS = 3000;
@@ -16,7 +16,7 @@ const LAST_EXPORT_WAIT_MS = 3000;
 export interface Telemetry extends Observer {
   /** The same recorder, whose operations are counted too. */
   watch(recorder: Recorder): Recorder;
-  follow(vitals: () => Vitals): void;
+  follow(vitals: () => GatewayStats): void;
   copyAuditLine(line: string): void;
   /** Sends what is still waiting. */
   stop(): Promise<void>;
@@ -56,7 +56,10 @@ export async function createTelemetry(options: Omit<TelemetryContext, 'resource'
   };
 }
 
-function both<C extends Call>(outer: Layer<C> | undefined, inner: Layer<C> | undefined): Layer<C> {
+function both<C extends Call>(
+  outer: Middleware<C> | undefined,
+  inner: Middleware<C> | undefined,
+): Middleware<C> {
   return (next) => {
     const handler = inner?.(next) ?? next;
     return outer?.(handler) ?? handler;

@@ -19,16 +19,10 @@ import {
   TraceIdRatioBasedSampler,
 } from '@opentelemetry/sdk-trace-base';
 import { namesSecret } from '../../config/secrets.js';
-import {
-  type Call,
-  failed,
-  type Layer,
-  type Outcome,
-  type RoutedCall,
-  type TraceContext,
-} from '../../core/call.js';
-import { extend, metaOf, withMeta } from '../../core/json.js';
-import { traceContextIn } from '../../core/trace-headers.js';
+import { type Call, failed, type Middleware, type Outcome, type RoutedCall } from '../../core/call.js';
+import { readMeta, withMeta } from '../../protocol/meta.js';
+import { readTraceContext, type TraceContext } from '../../protocol/trace-context.js';
+import { extend } from '../../util/json.js';
 import { errorTypeOf, itemOf, knownMethod, networkOf } from './attributes.js';
 import { exporterOptions, reportExports } from './collector.js';
 import type { ExportFailed, TelemetryContext } from './context.js';
@@ -43,8 +37,8 @@ const HEADER_TEXT: TextMapGetter<Readonly<Record<string, string | undefined>>> =
 };
 
 export interface Tracing {
-  readonly incoming: Layer;
-  readonly outgoing: Layer<RoutedCall>;
+  readonly incoming: Middleware;
+  readonly outgoing: Middleware<RoutedCall>;
   stop(): Promise<void>;
 }
 
@@ -103,9 +97,9 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
     span.end();
   }
 
-  const incoming: Layer = (next) => async (call) => {
+  const incoming: Middleware = (next) => async (call) => {
     const { source, revision, session } = call.caller;
-    const carried = call.trace ?? traceContextIn(metaOf(call.params)) ?? source.trace;
+    const carried = call.trace ?? readTraceContext(readMeta(call.params)) ?? source.trace;
     const [span, own] = begin(call.trace ? SpanKind.INTERNAL : SpanKind.SERVER, call, carried);
     const outcome = await next(extend(call, { trace: own })).catch(failed);
     if (!span.isRecording()) return outcome;
@@ -121,7 +115,7 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
     return outcome;
   };
 
-  const outgoing: Layer<RoutedCall> = (next) => async (call) => {
+  const outgoing: Middleware<RoutedCall> = (next) => async (call) => {
     const [span, own] = begin(SpanKind.CLIENT, call, call.trace);
     const outcome = await next({ ...call, trace: own, params: withMeta(call.params, own) }).catch(failed);
     if (span.isRecording()) end(span, call, { ...outcome, route: call.route }, {});

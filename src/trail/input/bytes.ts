@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { createGunzip } from 'node:zlib';
-import { encodingOf } from '../../core/saved-files.js';
+import { detectEncoding } from '../../util/files.js';
 
 const CHUNK_BYTES = 64 * 1024;
 const FOLLOW_POLL_MS = 200;
@@ -65,7 +65,7 @@ export async function* followedBytesOf(path: string): Bytes {
 export async function* textOf(bytes: Bytes, onBadBytes: () => void): AsyncIterable<string> {
   const { head, all } = await peek(bytes);
   if (head[0] === 0x1f && head[1] === 0x8b) return yield* textOf(gunzipped(all), onBadBytes);
-  let decoder = new TextDecoder(encodingOf(head), { fatal: true });
+  let decoder = new TextDecoder(detectEncoding(head), { fatal: true });
   const decode = (chunk: Buffer): string => {
     try {
       return decoder.decode(chunk, { stream: true });

@@ -1,10 +1,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { withHome } from '../../core/saved-files.js';
+import { expandHome } from '../../util/files.js';
 
 /** Does what the shells of Windows leave undone: `~`, and `*` in a file's name. */
 export function pathsNamedBy(words: readonly string[]): string[] {
-  return words.map(withHome).flatMap((path) => {
+  return words.map(expandHome).flatMap((path) => {
     const folder = dirname(path);
     if (!basename(path).includes('*') || existsSync(path) || !existsSync(folder)) return path;
     const pattern = new RegExp(`^${basename(path).split(/\*+/).map(literally).join('.*')}$`);

@@ -1,4 +1,4 @@
-import { messageOf } from '../../core/failure.js';
+import { errorMessage } from '../../util/errors.js';
 import { type Bytes, textOf } from './bytes.js';
 import type { Input } from './inputs.js';
 import { LineSplitter } from './lines.js';
@@ -68,7 +68,7 @@ export class Reader {
     try {
       yield* texts;
     } catch (error) {
-      this.damaged.set(file, messageOf(error));
+      this.damaged.set(file, errorMessage(error));
     }
   }
 

@@ -1,4 +1,4 @@
-import { isObject, type JsonObject } from '../../core/json.js';
+import { isObject, type JsonObject } from '../../util/json.js';
 import { MAX_LINE_CHARS } from './lines.js';
 
 const CRI = /^\d{4}-\S+ (stdout|stderr) ([PF])(?::\S+)?(?: |$)/;

@@ -1,4 +1,4 @@
-import { printable } from '../../core/printable.js';
+import { printable } from '../../util/strings.js';
 import type { AuditEvent } from '../event.js';
 import { counted, headlineOf } from '../verify/headline.js';
 import type { Verdict } from '../verify/verifier.js';

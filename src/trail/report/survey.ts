@@ -1,4 +1,4 @@
-import { cutToChars, printable } from '../../core/printable.js';
+import { printable, truncateToChars } from '../../util/strings.js';
 import type { AuditEvent } from '../event.js';
 
 export const NAMED_DIMENSIONS = ['component', 'user', 'tool', 'type', 'reason'] as const;
@@ -82,6 +82,6 @@ export function sessionKeyOf({
 
 /** A name as the page shows it. */
 export function labelOf(name: string): string {
-  const text = printable(cutToChars(name, LABEL_CHARS + 1));
-  return text.length > LABEL_CHARS ? `${cutToChars(text, LABEL_CHARS)}…` : text;
+  const text = printable(truncateToChars(name, LABEL_CHARS + 1));
+  return text.length > LABEL_CHARS ? `${truncateToChars(text, LABEL_CHARS)}…` : text;
 }

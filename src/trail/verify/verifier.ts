@@ -9,7 +9,7 @@ import {
   parseLine,
   signedBytes,
 } from '../../audit/chain/format.js';
-import { type JsonObject, objectOf, stringOf } from '../../core/json.js';
+import { asObject, asString, type JsonObject } from '../../util/json.js';
 import { eventOf } from '../event.js';
 import type { Entry } from '../input/reader.js';
 import { ChainCheck } from './chain-check.js';
@@ -50,7 +50,7 @@ export class Verifier {
     if (!this.files.includes(entry.file)) this.files.push(entry.file);
     const place = { file: this.files.indexOf(entry.file), line: entry.line };
     const { chain, checkpoint } = extraOf(entry.value);
-    const { version } = objectOf(chain ?? checkpoint);
+    const { version } = asObject(chain ?? checkpoint);
     if (typeof version === 'number' && version > CHAIN_VERSION) {
       this.findings.add(
         'unsupported',
@@ -67,7 +67,7 @@ export class Verifier {
         `event ${entry.value.audit_id} belongs to no chain`,
       );
     } else if (checkpoint !== undefined) {
-      this.takeCheckpoint(checkpoint, stringOf(entry.value.logged_at) ?? '', place);
+      this.takeCheckpoint(checkpoint, asString(entry.value.logged_at) ?? '', place);
     }
   }
 
@@ -109,8 +109,8 @@ export class Verifier {
   private takeRecord(entry: Entry, link: JsonObject & Position, place: Place): void {
     const { id, seq, prev, after } = link;
     const chain = this.chainOf(id);
-    const auditId = stringOf(entry.value.audit_id) ?? '';
-    const time = Date.parse(stringOf(entry.value.logged_at) ?? '');
+    const auditId = asString(entry.value.audit_id) ?? '';
+    const time = Date.parse(asString(entry.value.logged_at) ?? '');
     const isWhole = matchesHash(entry.json, link.hash);
     const record = isWhole
       ? {
@@ -147,7 +147,7 @@ export class Verifier {
     const { id, seq, hash, final, signature } = checkpoint;
     const signed = signedBytes(checkpoint, final === true, loggedAt);
     const isTrusted = this.keys.some((key) =>
-      verify(null, signed, key, Buffer.from(stringOf(signature) ?? '', 'base64')),
+      verify(null, signed, key, Buffer.from(asString(signature) ?? '', 'base64')),
     );
     if (isTrusted || this.keys.length === 0)
       this.chainOf(id).witnesses.push({
@@ -230,7 +230,7 @@ export class Verifier {
 function matchesHash(json: string, hash: string): boolean {
   try {
     const record = parseLine(json);
-    objectOf(extraOf(record).chain).hash = undefined;
+    asObject(extraOf(record).chain).hash = undefined;
     return hashOf(record) === hash;
   } catch {
     return false;

@@ -1,7 +1,7 @@
 import type { OptimizerConfig } from '../../config/optimizer.js';
-import { arrayOf, type JsonObject, objectOf } from '../../core/json.js';
-import { describeNetworkError, type Fetch, smallFetch } from '../../core/outbound.js';
-import { wellFormed } from '../../core/printable.js';
+import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
+import { asArray, asObject, type JsonObject } from '../../util/json.js';
+import { wellFormed } from '../../util/strings.js';
 
 const DEFAULT_TEI_BATCH = 32;
 /** Far below what OpenAI takes, since a reply of that many vectors would be over 100 MB. */
@@ -14,12 +14,12 @@ export class Embedder {
   private teiBatch: number | undefined;
 
   constructor(private readonly config: OptimizerConfig) {
-    this.send = smallFetch({}, { maxBytes: MAX_REPLY_BYTES, wait: config.embeddingServiceTimeout });
+    this.send = boundedFetch({}, { maxBytes: MAX_REPLY_BYTES, wait: config.embeddingServiceTimeout });
   }
 
   async batchSize(): Promise<number> {
     if (this.config.embeddingProvider === 'openai') return MAX_BATCH;
-    this.teiBatch ??= Number(objectOf(await this.request('info')).max_client_batch_size) || DEFAULT_TEI_BATCH;
+    this.teiBatch ??= Number(asObject(await this.request('info')).max_client_batch_size) || DEFAULT_TEI_BATCH;
     return Math.min(Math.max(Math.floor(this.teiBatch), 1), MAX_BATCH);
   }
 
@@ -27,7 +27,7 @@ export class Embedder {
   async embed(texts: readonly string[]): Promise<Float32Array[]> {
     // TEI refuses half a surrogate pair, and one such text would fail its whole batch.
     const vectors = (await this.vectorsOf(texts.map(wellFormed))).map((vector) =>
-      Float32Array.from(arrayOf(vector), Number),
+      Float32Array.from(asArray(vector), Number),
     );
     const lengths = vectors.map((vector) => Math.sqrt(dot(vector, vector)));
     if (vectors.length !== texts.length || !lengths.every((length) => length > 0 && length < Infinity))
@@ -38,11 +38,11 @@ export class Embedder {
   private async vectorsOf(texts: readonly string[]): Promise<readonly unknown[]> {
     const { embeddingProvider, embeddingModel: model } = this.config;
     if (embeddingProvider === 'tei')
-      return arrayOf(await this.request('embed', { inputs: texts, truncate: true }));
-    const { data } = objectOf(
+      return asArray(await this.request('embed', { inputs: texts, truncate: true }));
+    const { data } = asObject(
       await this.request('embeddings', { model, input: texts, encoding_format: 'float' }),
     );
-    const items = arrayOf(data).map(objectOf);
+    const items = asArray(data).map(asObject);
     return items.sort((a, b) => Number(a.index) - Number(b.index)).map(({ embedding }) => embedding);
   }
 

@@ -1,6 +1,6 @@
 import MiniSearch from 'minisearch';
 import { stemmer } from 'stemmer';
-import { arrayOf, type JsonObject, mapValues, objectOf, stringOf } from '../../core/json.js';
+import { asArray, asObject, asString, type JsonObject, mapValues } from '../../util/json.js';
 
 const MAX_INDEXED_CHARS = 4000;
 const MAX_QUERY_TERMS = 64;
@@ -32,15 +32,15 @@ export class KeywordIndex {
 }
 
 function fieldsOf({ name, title, description, inputSchema }: JsonObject): Record<string, string> {
-  const parameters = objectOf(objectOf(inputSchema).properties);
+  const parameters = asObject(asObject(inputSchema).properties);
   const details = Object.values(parameters)
-    .map(objectOf)
-    .flatMap((schema) => [schema.description, ...arrayOf(schema.enum)]);
+    .map(asObject)
+    .flatMap((schema) => [schema.description, ...asArray(schema.enum)]);
   return mapValues(
     { name: [name, title], description: [description], parameters: Object.keys(parameters), details },
     (texts) =>
       texts
-        .flatMap((text) => stringOf(text) ?? [])
+        .flatMap((text) => asString(text) ?? [])
         .join(' ')
         .slice(0, MAX_INDEXED_CHARS),
   );

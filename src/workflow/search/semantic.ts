@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type { OptimizerConfig } from '../../config/optimizer.js';
-import { messageOf } from '../../core/failure.js';
-import { type JsonObject, stringOf } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
-import { waitAtMost } from '../../core/wait.js';
+import { waitAtMost } from '../../util/async.js';
+import { errorMessage } from '../../util/errors.js';
+import { asString, type JsonObject } from '../../util/json.js';
 import { dot, Embedder } from './embedder.js';
 
 const MAX_VECTOR_BYTES = 96 * 1024 * 1024;
@@ -69,7 +69,7 @@ export class SemanticRanking {
     } catch (error) {
       if (this.retryAt === undefined)
         this.log.warn('the embedding service fails, so searches go by keywords alone', {
-          error: messageOf(error),
+          error: errorMessage(error),
         });
       this.retryAt = performance.now() + REST_MS;
       return undefined;
@@ -109,5 +109,5 @@ export class SemanticRanking {
 
 /** ToolHive's form, for which its users have chosen their thresholds. */
 function textOf({ name, description }: JsonObject): string {
-  return `name: ${name} description: ${stringOf(description) ?? ''}`.slice(0, MAX_TEXT_CHARS);
+  return `name: ${name} description: ${asString(description) ?? ''}`.slice(0, MAX_TEXT_CHARS);
 }

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import type { Lists } from '../../catalog/lists.js';
 import type { OptimizerConfig } from '../../config/optimizer.js';
-import type { JsonObject } from '../../core/json.js';
 import type { Logger } from '../../core/logger.js';
+import type { JsonObject } from '../../util/json.js';
 import { KeywordIndex } from './keywords.js';
 import { SemanticRanking } from './semantic.js';
 

@@ -1,4 +1,4 @@
-import { parseJson, TooDeep } from '../../core/wire-json.js';
+import { JsonTooDeepError, parseJson } from '../../util/wire-json.js';
 import { escapeHtml, escapeJs, escapeJson, escapeQuery, quote } from './escapes.js';
 import { type Budget, checkSize, Fault } from './limits.js';
 import { printf } from './printf.js';
@@ -126,6 +126,8 @@ function fromJson(text: string, budget: Budget): unknown {
   } catch (error) {
     if (error instanceof Fault) throw error;
     // The message of a SyntaxError quotes the text.
-    throw new Fault(error instanceof TooDeep ? `fromJson: ${error.message}` : 'fromJson needs valid JSON');
+    throw new Fault(
+      error instanceof JsonTooDeepError ? `fromJson: ${error.message}` : 'fromJson needs valid JSON',
+    );
   }
 }

@@ -1,4 +1,4 @@
-import type { JsonObject } from '../../core/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { evaluate } from './evaluator.js';
 import { Fault } from './limits.js';
 import { parse } from './parser.js';

@@ -1,6 +1,6 @@
-import { canonicalJson } from '../../core/canonical-json.js';
-import { isObject, type JsonObject } from '../../core/json.js';
-import { isLongInteger, withDigits } from '../../core/wire-json.js';
+import { canonicalJson } from '../../util/canonical-json.js';
+import { isObject, type JsonObject } from '../../util/json.js';
+import { isLongInteger, restoreLongIntegers } from '../../util/wire-json.js';
 import { type Budget, checkDepth, checkSize, Fault, MAX_RUN_DEPTH } from './limits.js';
 
 /** What a path that leads nowhere evaluates to. */
@@ -40,7 +40,7 @@ export function typeOf(value: unknown): string {
 export function admit(value: unknown, budget: Budget): unknown {
   if (typeof value !== 'string') return value ?? null;
   budget.spendOnText(value.length);
-  const text = withDigits(value);
+  const text = restoreLongIntegers(value);
   return isLongInteger(value) && /^-?\d+$/.test(text) ? integerOf(text, budget) : text;
 }
 

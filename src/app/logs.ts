@@ -1,0 +1,153 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Chain, lastRecordIn } from '../audit/chain/chain.js';
+import { encrypterFor } from '../audit/encryption.js';
+import { Ledger } from '../audit/ledger.js';
+import { AuditRecorder } from '../audit/recorder.js';
+import { LogFile } from '../audit/sink/file.js';
+import { Flusher } from '../audit/sink/flusher.js';
+import { Sink } from '../audit/sink/sink.js';
+import type { AuditConfig, Config } from '../config/schema.js';
+import type { LineSink } from '../core/logger.js';
+import { NO_RECORDER, type Recorder } from '../core/recorder.js';
+import type { Secrets } from '../core/secrets.js';
+import type { AppLogger } from '../telemetry/logger.js';
+import { pollWhile } from '../util/async.js';
+import { errorMessage } from '../util/errors.js';
+import { readEncryptionKey, readSigningKey } from '../util/key-files.js';
+import { type LogFormat, StandardOutput } from './standard-output.js';
+
+/** Long enough for one more try at a sink that has been failing. */
+const LAST_TRY_MS = 500;
+/** For composite tools to write their own events, once their steps no longer wait for the audit log. */
+const LAST_EVENTS_MS = 50;
+
+export interface LogOptions {
+  readonly stdio?: boolean;
+  readonly logFormat?: LogFormat;
+}
+
+export interface Logs {
+  readonly log: AppLogger;
+  readonly recorder: Recorder;
+  /** Where audit events go, for the start-up line. */
+  readonly auditTarget: string;
+  /** Whether a sync of the audit file is under way, for which a plain exit would wait. */
+  readonly isSyncing: boolean;
+  /** For the end of the process. All flushes together wait a few seconds at most. */
+  flush(): Promise<unknown>;
+  /**
+   * Waits at most `milliseconds` for the audit log, seals it, and reports the lines that are lost. Calls that still
+   * wait for it then fail, so that their events are counted. Disconnect the clients first.
+   */
+  close(milliseconds?: number): Promise<unknown>;
+  /** Seals the audit log and reports losses without waiting for a slow reader. No call is released. */
+  closeNow(): Promise<unknown>;
+}
+
+interface Output {
+  readonly sink: Sink;
+  /** The sink, behind the form for people if that is wanted. */
+  readonly lines: LineSink;
+}
+
+/** Opens the application log and the audit log. */
+export function openLogs(
+  { name, audit }: Config,
+  secrets: Secrets,
+  { stdio, logFormat }: LogOptions,
+  /** Gets each audit line too. */
+  copy?: (line: string) => void,
+): Logs {
+  const flusher = new Flusher();
+  // With --stdio, stdout belongs to the protocol.
+  const standard = new StandardOutput(stdio ? process.stderr : process.stdout, logFormat, secrets);
+  const log = standard.createLogger();
+  if (!audit.enabled)
+    return {
+      log,
+      recorder: NO_RECORDER,
+      auditTarget: 'off',
+      isSyncing: false,
+      flush: () => flusher.flush([standard.sink]),
+      close: (milliseconds) => flusher.flush([standard.sink], milliseconds),
+      closeNow: () => flusher.flush([standard.sink], 0),
+    };
+
+  const events = audit.logFile ? fileOutput(audit.logFile, audit) : standard;
+  const write = (line: string): Promise<boolean> => {
+    copy?.(line);
+    return events.lines.write(line);
+  };
+  const ledger = openLedger({ write }, audit);
+  const recorder = new AuditRecorder(ledger, events.sink, {
+    config: audit,
+    gateway: audit.component ?? name,
+    secrets,
+  });
+  // Trouble with stdout cannot be told on stdout.
+  const aside =
+    events === standard && !stdio ? new StandardOutput(process.stderr, logFormat, secrets) : standard;
+  const { diagnosticLog: troubleLog } = aside;
+  events.sink.onChange = (failure) => {
+    if (failure)
+      return troubleLog.warn('audit events cannot be written', {
+        error: errorMessage(failure),
+        on_failure: audit.onFailure,
+      });
+    troubleLog.info('audit events are being written again', { lost: recorder.status.lost });
+    recorder.flushCounts();
+  };
+  let hasReportedLoss = false;
+  const seal = async (): Promise<void> => {
+    recorder.flushCounts();
+    await ledger.close();
+    await flusher.flush([events.sink]);
+    const { lost, unwritten } = recorder.status;
+    if (lost + unwritten > 0 && !hasReportedLoss) {
+      hasReportedLoss = true;
+      troubleLog.error('audit lines were lost', { lost: lost + unwritten });
+    }
+    await flusher.flush([aside.sink]);
+  };
+  return {
+    log,
+    recorder,
+    auditTarget: audit.logFile ?? (stdio ? 'stderr' : 'stdout'),
+    get isSyncing() {
+      return events.sink.isSyncing;
+    },
+    flush: () => flusher.flush([events.sink, standard.sink]),
+    async close(milliseconds) {
+      await pollWhile(() => events.sink.isFailing, LAST_TRY_MS);
+      if (!(await flusher.flush([events.sink], milliseconds)) && recorder.status.unwritten > 0) {
+        events.sink.giveUp();
+        await sleep(LAST_EVENTS_MS);
+      }
+      await seal();
+    },
+    async closeNow() {
+      await flusher.flush([events.sink], 0);
+      await seal();
+    },
+  };
+}
+
+function openLedger(lines: LineSink, { logFile, signingKeyFile, encryptDataTo }: AuditConfig): Ledger {
+  return new Ledger({
+    lines,
+    chain: new Chain(logFile ? lastRecordIn(logFile) : undefined),
+    signingKey: signingKeyFile ? readSigningKey(signingKeyFile, 'private') : undefined,
+    encrypt: encryptDataTo ? encrypterFor(readEncryptionKey(encryptDataTo, 'public')) : undefined,
+  });
+}
+
+function fileOutput(path: string, audit: AuditConfig): Output {
+  try {
+    const sink = new Sink(new LogFile(path, audit));
+    return { sink, lines: sink };
+  } catch (error) {
+    throw new Error(
+      `The audit file cannot be opened (${errorMessage(error)}). Create its folder, or choose another path`,
+    );
+  }
+}

@@ -1,0 +1,25 @@
+import { resolve } from 'node:path';
+import type { BackendConfig } from '../config/backends.js';
+import { isLoopback } from '../net/addresses.js';
+
+export interface Self {
+  readonly configFile: string;
+  /** Undefined with --stdio. */
+  readonly port: number | undefined;
+  readonly host: string;
+}
+
+/** A client's server list soon gains an entry for the gateway, which would then serve or start itself without end. */
+export function isThisGateway(backend: BackendConfig, { configFile, host, port }: Self): boolean {
+  if (backend.transport === 'stdio') {
+    const names = (argument: string): boolean =>
+      resolve(backend.cwd, argument.replace(/^--config=/, '')) === resolve(configFile);
+    return backend.args.includes('serve') && backend.args.some(names);
+  }
+  const url = new URL(backend.url);
+  const listensEverywhere = host === '0.0.0.0' || host === '::';
+  const isSameHost =
+    url.hostname.replace(/^\[|\]$/g, '') === host ||
+    (isLoopback(url.hostname) && (listensEverywhere || url.hostname === 'localhost' || host === 'localhost'));
+  return isSameHost && Number(url.port || (url.protocol === 'https:' ? 443 : 80)) === port;
+}

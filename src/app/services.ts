@@ -1,0 +1,52 @@
+import type { Settings } from '../config/schema.js';
+import type { Logger } from '../core/logger.js';
+import type { Meter } from '../core/observer.js';
+import type { Store } from '../core/replicas.js';
+import type { Secrets } from '../core/secrets.js';
+import type { Telemetry } from '../telemetry/otel/telemetry.js';
+
+// Redis's client and the OpenTelemetry SDK are large, so each loads only for a config that needs it.
+
+export interface Services {
+  readonly settings: Settings;
+  readonly version: string;
+  readonly idleTimeout: number;
+  readonly log: Logger;
+  readonly secrets: Secrets;
+}
+
+/** `fromResources` tells whether the config came from Kubernetes resources. */
+export async function startTelemetry(
+  services: Services,
+  fromResources: boolean,
+): Promise<Telemetry | undefined> {
+  const { telemetry, audit } = services.settings();
+  const exports = telemetry.endpoint && (telemetry.tracingEnabled || telemetry.metricsEnabled);
+  if (!exports && !telemetry.enablePrometheusMetricsPath && !(audit.enabled && audit.otlp)) return undefined;
+  if (fromResources) dropCollectorHeaders(services.log);
+  const { createTelemetry } = await import('../telemetry/otel/telemetry.js');
+  return createTelemetry({ ...services, namespace: namespace(), environment: process.env });
+}
+
+/** The SDK reads these itself, and would send them to whichever collector a resource's writer names. */
+function dropCollectorHeaders(log: Logger): void {
+  for (const variable of Object.keys(process.env)) {
+    if (!/^OTEL_EXPORTER_OTLP_(\w+_)?HEADERS$/i.test(variable)) continue;
+    delete process.env[variable];
+    log.warn('a variable is not sent to a collector that a resource names', {
+      variable,
+      remedy: 'use the sensitiveHeaders of an MCPTelemetryConfig',
+    });
+  }
+}
+
+export async function startStore(services: Services, meter: Meter | undefined): Promise<Store | undefined> {
+  const { redis } = services.settings().sessionStorage;
+  if (!redis) return undefined;
+  const { openStore } = await import('../store/store.js');
+  return openStore({ ...services, redis, namespace: namespace(), meter });
+}
+
+function namespace(): string {
+  return process.env.VMCP_NAMESPACE || 'local';
+}

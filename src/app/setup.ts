@@ -1,0 +1,86 @@
+import { Pins } from '../access/pins.js';
+import { type ParsedPolicies, policiesIn } from '../access/policy/parse.js';
+import { resolvePath } from '../config/backends.js';
+import { readDocuments, type SourceDocument } from '../config/document.js';
+import { type Findings, type LoadedConfig, loadConfig, readConfigSource } from '../config/load.js';
+import { ConfigError } from '../config/problems.js';
+import type { laptopConfigOf } from '../kubernetes/laptop.js';
+import { holdsResources } from '../kubernetes/resources/detect.js';
+import { errorMessage } from '../util/errors.js';
+import { asString, type JsonObject } from '../util/json.js';
+import { inspectWorkflows } from '../workflow/compile.js';
+
+/** `name` picks one of several VirtualMCPServers in a file of resources. */
+export interface ConfigSelection {
+  readonly file: string;
+  readonly name?: string;
+}
+
+/** A config together with the policies and pins that it names. */
+export interface Setup extends LoadedConfig {
+  readonly policies: ParsedPolicies | undefined;
+  readonly pins: Pins | undefined;
+}
+
+interface SetupOptions {
+  readonly withPins?: boolean;
+  readonly documents?: SourceDocument[];
+}
+
+/** Gives a function that loads the file, and again for each reload. The first load does not read it twice, as it may be a pipe. */
+export async function createSetupLoader(
+  choice: ConfigSelection,
+  options: Pick<SetupOptions, 'withPins'> = {},
+): Promise<() => Setup> {
+  const first = readDocuments(choice.file);
+  const laptop = holdsResources(first) ? await import('../kubernetes/laptop.js') : undefined;
+  const unused = [first];
+  return () => loadSetup(choice, { ...options, documents: unused.pop() }, laptop?.laptopConfigOf);
+}
+
+/** Throws a `ConfigError` with everything that is wrong in the config, its policies or its pins. */
+export function loadSetup(
+  { file, name }: ConfigSelection,
+  { withPins = true, documents = readDocuments(file) }: SetupOptions,
+  fromResources: typeof laptopConfigOf | undefined,
+): Setup {
+  const isResources = holdsResources(documents);
+  if (isResources && !fromResources)
+    throw new ConfigError([`${file}: now holds Kubernetes resources. Restart vmcp to serve them`]);
+  let policies: ParsedPolicies | undefined;
+  let pins: Pins | undefined;
+  const inspect = (content: JsonObject, folder: string): Findings => {
+    const findings = inspectConfig(content);
+    const { errors, warnings } = findings;
+    policies = findings.policies;
+    const pinFile = asString(content.pinFile);
+    try {
+      pins = withPins && pinFile ? Pins.read(resolvePath(folder, pinFile)) : undefined;
+      return { errors, warnings };
+    } catch (error) {
+      return {
+        errors: [...errors, { path: ['pinFile'], message: `${pinFile} ${errorMessage(error)}` }],
+        warnings,
+      };
+    }
+  };
+  const laptop = isResources ? fromResources?.(file, documents, name, inspectConfig) : undefined;
+  const loaded = loadConfig(
+    laptop?.source ?? readConfigSource(file, documents),
+    laptop?.environment ?? process.env,
+    inspect,
+  );
+  return { ...loaded, warnings: laptop?.warnings ?? loaded.warnings, policies, pins };
+}
+
+/** Finds what is wrong in a config's policies and composite tools, which its schema cannot read. */
+export function inspectConfig(
+  content: JsonObject,
+): Findings & { readonly policies: ParsedPolicies | undefined } {
+  const [policies, workflows] = [policiesIn(content), inspectWorkflows(content)];
+  return {
+    policies,
+    errors: [...(policies?.errors ?? []), ...workflows.errors],
+    warnings: [...(policies?.warnings ?? []), ...workflows.warnings],
+  };
+}
