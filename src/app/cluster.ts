@@ -1,5 +1,6 @@
 import type { AttachTarget } from '../config/backends.js';
 import type { Config } from '../config/schema.js';
+import type { Environment } from '../config/variables.js';
 import type { Logger } from '../core/logger.js';
 import type { Pipe } from '../core/pipe.js';
 import type { Gateway } from '../gateway/gateway.js';
@@ -10,15 +11,22 @@ import { errorMessage } from '../util/errors.js';
 export interface ClusterIntegration {
   attach(target: AttachTarget): Pipe;
   /** Starts status reports, and discovery if the config asks for it. */
-  join(
-    gateway: Gateway,
-    membersChanged: () => void,
-  ): { readonly discovery: Discovery | undefined; stop(): void };
+  join(gateway: Gateway, membersChanged: () => void): Membership;
+}
+
+/** The discovery and status reports of a running gateway. */
+export interface Membership {
+  readonly discovery: Discovery | undefined;
+  stop(): void;
 }
 
 /** The client library is large, so it loads only for a config that needs it. */
-export async function connectToCluster(config: Config, log: Logger): Promise<ClusterIntegration | undefined> {
-  const { VMCP_NAME: name, VMCP_NAMESPACE: namespace = '' } = process.env;
+export async function connectToCluster(
+  config: Config,
+  environment: Environment,
+  log: Logger,
+): Promise<ClusterIntegration | undefined> {
+  const { VMCP_NAME: name, VMCP_NAMESPACE: namespace = '' } = environment;
   const discovers = config.outgoingAuth.source === 'discovered';
   const needsApi =
     discovers || config.backends.some((backend) => backend.transport === 'stdio' && backend.attach);

@@ -14,7 +14,7 @@ import type { AppLogger } from '../telemetry/logger.js';
 import { pollWhile } from '../util/async.js';
 import { errorMessage } from '../util/errors.js';
 import { readEncryptionKey, readSigningKey } from '../util/key-files.js';
-import { type LogFormat, StandardOutput } from './standard-output.js';
+import { type LogFormat, type LogStream, StandardOutput } from './standard-output.js';
 
 /** Long enough for one more try at a sink that has been failing. */
 const LAST_TRY_MS = 500;
@@ -22,6 +22,9 @@ const LAST_TRY_MS = 500;
 const LAST_EVENTS_MS = 50;
 
 export interface LogOptions {
+  readonly stdout: LogStream;
+  readonly stderr: LogStream;
+  /** The gateway serves MCP on stdout, so the logs must go to stderr. */
   readonly stdio?: boolean;
   readonly logFormat?: LogFormat;
 }
@@ -42,6 +45,8 @@ export interface Logs {
   close(milliseconds?: number): Promise<unknown>;
   /** Seals the audit log and reports losses without waiting for a slow reader. No call is released. */
   closeNow(): Promise<unknown>;
+  /** Closes the audit file, after the last flush. A file that is still being written is left to the process's exit. */
+  closeFile(): void;
 }
 
 interface Output {
@@ -54,13 +59,12 @@ interface Output {
 export function openLogs(
   { name, audit }: Config,
   secrets: Secrets,
-  { stdio, logFormat }: LogOptions,
+  { stdout, stderr, stdio, logFormat }: LogOptions,
   /** Gets each audit line too. */
   copy?: (line: string) => void,
 ): Logs {
   const flusher = new Flusher();
-  // With --stdio, stdout belongs to the protocol.
-  const standard = new StandardOutput(stdio ? process.stderr : process.stdout, logFormat, secrets);
+  const standard = new StandardOutput(stdio ? stderr : stdout, logFormat, secrets);
   const log = standard.createLogger();
   if (!audit.enabled)
     return {
@@ -71,9 +75,11 @@ export function openLogs(
       flush: () => flusher.flush([standard.sink]),
       close: (milliseconds) => flusher.flush([standard.sink], milliseconds),
       closeNow: () => flusher.flush([standard.sink], 0),
+      closeFile: () => undefined,
     };
 
-  const events = audit.logFile ? fileOutput(audit.logFile, audit) : standard;
+  const file = audit.logFile ? openAuditFile(audit.logFile, audit) : undefined;
+  const events = file ? fileOutput(file) : standard;
   const write = (line: string): Promise<boolean> => {
     copy?.(line);
     return events.lines.write(line);
@@ -85,8 +91,7 @@ export function openLogs(
     secrets,
   });
   // Trouble with stdout cannot be told on stdout.
-  const aside =
-    events === standard && !stdio ? new StandardOutput(process.stderr, logFormat, secrets) : standard;
+  const aside = events === standard && !stdio ? new StandardOutput(stderr, logFormat, secrets) : standard;
   const { diagnosticLog: troubleLog } = aside;
   events.sink.onChange = (failure) => {
     if (failure)
@@ -129,6 +134,9 @@ export function openLogs(
       await flusher.flush([events.sink], 0);
       await seal();
     },
+    closeFile() {
+      if (recorder.status.unwritten === 0 && !events.sink.isSyncing) file?.close();
+    },
   };
 }
 
@@ -141,10 +149,14 @@ function openLedger(lines: LineSink, { logFile, signingKeyFile, encryptDataTo }:
   });
 }
 
-function fileOutput(path: string, audit: AuditConfig): Output {
+function fileOutput(file: LogFile): Output {
+  const sink = new Sink(file);
+  return { sink, lines: sink };
+}
+
+function openAuditFile(path: string, audit: AuditConfig): LogFile {
   try {
-    const sink = new Sink(new LogFile(path, audit));
-    return { sink, lines: sink };
+    return new LogFile(path, audit);
   } catch (error) {
     throw new Error(
       `The audit file cannot be opened (${errorMessage(error)}). Create its folder, or choose another path`,

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import type { BackendConfig } from '../config/backends.js';
-import { isLoopback } from '../net/addresses.js';
+import { isLoopback, isWildcardHost } from '../net/addresses.js';
 
 export interface Self {
   readonly configFile: string;
@@ -17,9 +17,9 @@ export function isThisGateway(backend: BackendConfig, { configFile, host, port }
     return backend.args.includes('serve') && backend.args.some(names);
   }
   const url = new URL(backend.url);
-  const listensEverywhere = host === '0.0.0.0' || host === '::';
   const isSameHost =
     url.hostname.replace(/^\[|\]$/g, '') === host ||
-    (isLoopback(url.hostname) && (listensEverywhere || url.hostname === 'localhost' || host === 'localhost'));
+    (isLoopback(url.hostname) &&
+      (isWildcardHost(host) || url.hostname === 'localhost' || host === 'localhost'));
   return isSameHost && Number(url.port || (url.protocol === 'https:' ? 443 : 80)) === port;
 }

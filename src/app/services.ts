@@ -1,4 +1,5 @@
 import type { Settings } from '../config/schema.js';
+import type { Environment } from '../config/variables.js';
 import type { Logger } from '../core/logger.js';
 import type { Meter } from '../core/observer.js';
 import type { Store } from '../core/replicas.js';
@@ -10,6 +11,7 @@ import type { Telemetry } from '../telemetry/otel/telemetry.js';
 export interface Services {
   readonly settings: Settings;
   readonly version: string;
+  readonly environment: Environment;
   readonly idleTimeout: number;
   readonly log: Logger;
   readonly secrets: Secrets;
@@ -25,7 +27,7 @@ export async function startTelemetry(
   if (!exports && !telemetry.enablePrometheusMetricsPath && !(audit.enabled && audit.otlp)) return undefined;
   if (fromResources) dropCollectorHeaders(services.log);
   const { createTelemetry } = await import('../telemetry/otel/telemetry.js');
-  return createTelemetry({ ...services, namespace: namespace(), environment: process.env });
+  return createTelemetry({ ...services, namespace: namespace(services) });
 }
 
 /** The SDK reads these itself, and would send them to whichever collector a resource's writer names. */
@@ -44,9 +46,9 @@ export async function startStore(services: Services, meter: Meter | undefined): 
   const { redis } = services.settings().sessionStorage;
   if (!redis) return undefined;
   const { openStore } = await import('../store/store.js');
-  return openStore({ ...services, redis, namespace: namespace(), meter });
+  return openStore({ ...services, redis, namespace: namespace(services), meter });
 }
 
-function namespace(): string {
-  return process.env.VMCP_NAMESPACE || 'local';
+function namespace({ environment }: Services): string {
+  return environment.VMCP_NAMESPACE || 'local';
 }

@@ -1,9 +1,13 @@
+import { resolve } from 'node:path';
 import { Pins } from '../access/pins.js';
 import { type ParsedPolicies, policiesIn } from '../access/policy/parse.js';
 import { resolvePath } from '../config/backends.js';
 import { readDocuments, type SourceDocument } from '../config/document.js';
 import { type Findings, type LoadedConfig, loadConfig, readConfigSource } from '../config/load.js';
 import { ConfigError } from '../config/problems.js';
+import type { Environment } from '../config/variables.js';
+import type { Secrets } from '../core/secrets.js';
+import { checkAttachesToOwnPod } from '../kubernetes/gateway/own-pod.js';
 import type { laptopConfigOf } from '../kubernetes/laptop.js';
 import { holdsResources } from '../kubernetes/resources/detect.js';
 import { errorMessage } from '../util/errors.js';
@@ -23,6 +27,7 @@ export interface Setup extends LoadedConfig {
 }
 
 interface SetupOptions {
+  readonly environment: Environment;
   readonly withPins?: boolean;
   readonly documents?: SourceDocument[];
 }
@@ -30,7 +35,7 @@ interface SetupOptions {
 /** Gives a function that loads the file, and again for each reload. The first load does not read it twice, as it may be a pipe. */
 export async function createSetupLoader(
   choice: ConfigSelection,
-  options: Pick<SetupOptions, 'withPins'> = {},
+  options: Omit<SetupOptions, 'documents'>,
 ): Promise<() => Setup> {
   const first = readDocuments(choice.file);
   const laptop = holdsResources(first) ? await import('../kubernetes/laptop.js') : undefined;
@@ -41,7 +46,7 @@ export async function createSetupLoader(
 /** Throws a `ConfigError` with everything that is wrong in the config, its policies or its pins. */
 export function loadSetup(
   { file, name }: ConfigSelection,
-  { withPins = true, documents = readDocuments(file) }: SetupOptions,
+  { environment, withPins = true, documents = readDocuments(file) }: SetupOptions,
   fromResources: typeof laptopConfigOf | undefined,
 ): Setup {
   const isResources = holdsResources(documents);
@@ -67,7 +72,7 @@ export function loadSetup(
   const laptop = isResources ? fromResources?.(file, documents, name, inspectConfig) : undefined;
   const loaded = loadConfig(
     laptop?.source ?? readConfigSource(file, documents),
-    laptop?.environment ?? process.env,
+    laptop?.environment ?? environment,
     inspect,
   );
   return { ...loaded, warnings: laptop?.warnings ?? loaded.warnings, policies, pins };
@@ -83,4 +88,27 @@ export function inspectConfig(
     errors: [...(policies?.errors ?? []), ...workflows.errors],
     warnings: [...(policies?.warnings ?? []), ...workflows.warnings],
   };
+}
+
+/** The flags that turn audit on, whatever the config says. */
+export interface AuditFlags {
+  readonly enableAudit?: boolean;
+  readonly auditFile?: string;
+}
+
+/** Prepares a setup for serving: it registers its secrets, applies the flags, and adds the warnings that depend on them. */
+export function forServing(
+  setup: Setup,
+  { enableAudit, auditFile, environment }: AuditFlags & { readonly environment: Environment },
+  secrets: Secrets,
+): Setup {
+  secrets.add(setup.secrets);
+  checkAttachesToOwnPod(setup.config.backends, environment);
+  const configured = setup.config.audit;
+  const logFile = auditFile ? resolve(auditFile) : configured.logFile;
+  const audit = enableAudit || auditFile ? { ...configured, enabled: true, logFile } : configured;
+  const warnings = [...setup.warnings];
+  if (audit.otlp && !audit.enabled) warnings.push('audit.otlp: audit is not enabled');
+  if (audit.rotation && !audit.logFile) warnings.push('audit.rotation: there is no audit.logFile to rotate');
+  return { ...setup, config: { ...setup.config, audit }, warnings };
 }

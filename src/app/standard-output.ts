@@ -1,4 +1,4 @@
-import { descriptorDestination } from '../audit/sink/destination.js';
+import { type Destination, descriptorDestination } from '../audit/sink/destination.js';
 import { Sink } from '../audit/sink/sink.js';
 import type { LineSink } from '../core/logger.js';
 import type { Secrets } from '../core/secrets.js';
@@ -19,6 +19,22 @@ const MAX_LOG_BACKLOG: Readonly<Record<Level, number>> = {
 
 export type LogFormat = 'json' | 'pretty';
 
+/** A stream that log lines go to: stdout or stderr, or a test's stand-in for one. */
+export interface LogStream {
+  readonly destination: Destination;
+  readonly isTerminal: boolean;
+  readonly hasColors: boolean;
+}
+
+export function processLogStream(stream: NodeJS.WriteStream & { fd: number }): LogStream {
+  const isTerminal = stream.isTTY === true;
+  return {
+    destination: descriptorDestination(stream.fd),
+    isTerminal,
+    hasColors: isTerminal && stream.hasColors(),
+  };
+}
+
 /** Stdout or stderr, which the application log and audit events may share. Only log lines are ever dropped here. */
 export class StandardOutput {
   readonly sink: Sink;
@@ -30,14 +46,13 @@ export class StandardOutput {
   private dropped = 0;
 
   constructor(
-    stream: NodeJS.WriteStream & { fd: number },
+    { destination, isTerminal, hasColors }: LogStream,
     format: LogFormat | undefined,
     private readonly secrets: Secrets,
   ) {
-    const isPretty = format ? format === 'pretty' : stream.isTTY;
-    const formatted = (lines: LineSink): LineSink =>
-      isPretty ? prettySink(lines, stream.isTTY && stream.hasColors()) : lines;
-    this.sink = new Sink(descriptorDestination(stream.fd));
+    const isPretty = format ? format === 'pretty' : isTerminal;
+    const formatted = (lines: LineSink): LineSink => (isPretty ? prettySink(lines, hasColors) : lines);
+    this.sink = new Sink(destination);
     this.sink.onWritten = () => this.reportDropped();
     this.lines = formatted(this.sink);
     this.logLines = formatted({ write: (line) => this.sink.writeLogLine(line) });

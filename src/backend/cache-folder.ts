@@ -1,6 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
+import type { Environment } from '../config/variables.js';
 import type { Logger } from '../core/logger.js';
 import { errorMessage } from '../util/errors.js';
 import { replaceFile } from '../util/files.js';
@@ -14,11 +15,14 @@ export class CacheFolder {
   private isPruned = false;
   private hasFailed = false;
 
-  constructor(private readonly log: Logger) {}
+  constructor(
+    private readonly environment: Environment,
+    private readonly log: Logger,
+  ) {}
 
   read(name: string): string | undefined {
     try {
-      const file = join(folderPath(), name);
+      const file = join(folderPath(this.environment), name);
       return statSync(file).size > MAX_FILE_BYTES ? undefined : readFileSync(file, 'utf8');
     } catch {
       return undefined;
@@ -43,7 +47,7 @@ export class CacheFolder {
 
   private change(work: (folder: string) => void): void {
     try {
-      work(folderPath());
+      work(folderPath(this.environment));
     } catch (error) {
       if (!this.hasFailed)
         this.log.info('lists are not cached between runs', {
@@ -55,8 +59,7 @@ export class CacheFolder {
   }
 }
 
-function folderPath(): string {
-  const { XDG_CACHE_HOME: home = '' } = process.env;
+function folderPath({ XDG_CACHE_HOME: home = '' }: Environment): string {
   const folder = join(isAbsolute(home) ? home : join(homedir(), '.cache'), 'vmcp', 'lists');
   if (!isAbsolute(folder)) throw new Error('there is no home folder');
   return folder;

@@ -4,6 +4,7 @@ import { type BulkheadPolicy, bulkhead } from 'cockatiel';
 import spawn from 'cross-spawn';
 import type { StdioBackendConfig } from '../config/backends.js';
 import type { Limits } from '../config/schema.js';
+import type { Environment } from '../config/variables.js';
 import { pollWhile, waitAtMost } from '../util/async.js';
 import { childEnvironment } from './child-environment.js';
 import type { Evictable } from './eviction.js';
@@ -25,6 +26,7 @@ export class Processes {
 
   constructor(
     private readonly limits: Limits,
+    private readonly environment: Environment,
     private readonly isWindows = process.platform === 'win32',
   ) {
     // Each waiting start holds a reservation, so those bound the queue.
@@ -65,7 +67,7 @@ export class Processes {
     // On Windows, `npx` is a batch file that only cmd.exe can run. cross-spawn quotes the arguments for it.
     const child = spawn(command, args, {
       cwd,
-      env: childEnvironment(env, this.isWindows),
+      env: childEnvironment(env, this.environment, this.isWindows),
       stdio: 'pipe',
       detached: !this.isWindows,
       windowsHide: true,

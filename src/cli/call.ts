@@ -3,20 +3,21 @@ import { NO_TIMEOUT } from '../util/async.js';
 import { isObject, type JsonObject } from '../util/json.js';
 import { tryParseJson } from '../util/wire-json.js';
 import { type ClientOptions, listTools, printJson, printText, withClient } from './client.js';
+import type { Io } from './io.js';
 
-export async function call(name: string, text: string, { url, json }: ClientOptions): Promise<void> {
+export async function call(io: Io, name: string, text: string, { url, json }: ClientOptions): Promise<void> {
   const args = parseArguments(text);
-  const result = await withClient(url, async (client) => {
+  const result = await withClient(io, url, async (client) => {
     // The input schema tells the client which arguments to repeat in headers. Without the output
     // schema it checks no result, so whatever the tool gave is shown.
     const { inputSchema } = (await listTools(client)).find((tool) => tool.name === name) ?? {};
     const toolDefinition = { name, inputSchema: { ...inputSchema, type: 'object' as const } };
     return client.callTool({ name, arguments: args }, { ...NO_TIMEOUT, toolDefinition });
   });
-  if (json) printJson(result);
-  else if (result.content.length > 0) printText(result.content.map(describe).join('\n'));
-  else if (result.structuredContent !== undefined) printJson(result.structuredContent);
-  if (result.isError) process.exitCode = 1;
+  if (json) printJson(io, result);
+  else if (result.content.length > 0) printText(io, result.content.map(describe).join('\n'));
+  else if (result.structuredContent !== undefined) printJson(io, result.structuredContent);
+  if (result.isError) io.exitCode = 1;
 }
 
 function parseArguments(text: string): JsonObject {

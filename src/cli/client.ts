@@ -7,6 +7,7 @@ import { packageVersion } from '../util/package-version.js';
 import { printable } from '../util/strings.js';
 import { indentedJson } from '../util/wire-json.js';
 import { exactFetch } from './exact-fetch.js';
+import type { Io } from './io.js';
 
 /** Unlike the SDK's own schema, this one keeps the fields that it does not know. */
 const TOOL_PAGE = z.object({
@@ -24,7 +25,7 @@ export interface ClientOptions {
   readonly json?: boolean;
 }
 
-export async function withClient<T>(url: string, work: (client: Client) => Promise<T>): Promise<T> {
+export async function withClient<T>(io: Io, url: string, work: (client: Client) => Promise<T>): Promise<T> {
   if (!/^https?:\/\//.test(url) || !URL.canParse(url))
     throw new Error('--url must be a full URL, such as http://127.0.0.1:4483/mcp');
   const client = new Client(
@@ -32,7 +33,7 @@ export async function withClient<T>(url: string, work: (client: Client) => Promi
     { versionNegotiation: { mode: 'auto' } },
   );
   // From the environment, since every user of a machine can read a command's arguments.
-  const token = process.env.VMCP_TOKEN?.trim();
+  const token = io.env.VMCP_TOKEN?.trim();
   // `fetch` would refuse it too, in an error that quotes it.
   if (token && /[^!-~]/.test(token))
     throw new Error('VMCP_TOKEN must hold the token alone, on one line and without "Bearer"');
@@ -66,13 +67,13 @@ export async function listTools(client: Client): Promise<z.output<typeof TOOL_PA
   return (await client.request({ method: 'tools/list' }, TOOL_PAGE, NO_TIMEOUT)).tools;
 }
 
-export function printJson(value: unknown): void {
-  printText(indentedJson(value));
+export function printJson(io: Io, value: unknown): void {
+  printText(io, indentedJson(value));
 }
 
 /** Prints a server's text with its lines and tabs, but nothing else that a terminal would obey. */
-export function printText(text: string): void {
-  console.log(text.replace(/\r\n/g, '\n').replace(/[^\n\t]+/g, printable));
+export function printText(io: Io, text: string): void {
+  io.print(text.replace(/\r\n/g, '\n').replace(/[^\n\t]+/g, printable));
 }
 
 async function whyRefused(response: Response): Promise<string> {

@@ -7,6 +7,7 @@ import { CLIENT_TIMEOUT } from '../config/client-settings.js';
 import { readConfigSource } from '../config/load.js';
 import { expandHome } from '../util/files.js';
 import { asArray, isObject, type JsonObject, mapValues } from '../util/json.js';
+import type { Io } from './io.js';
 
 export interface InitOptions {
   readonly from?: string;
@@ -57,12 +58,12 @@ operational:
 `,
 };
 
-export function init({ from, output }: InitOptions): void {
+export function init(io: Io, { from, output }: InitOptions): void {
   const file = output === '-' || output === undefined ? undefined : expandHome(output);
   const converted =
     from === undefined
       ? {}
-      : convert(expandHome(from), file === undefined ? undefined : dirname(resolve(file)));
+      : convert(io, expandHome(from), file === undefined ? undefined : dirname(resolve(file)));
   const sections = { backends: STARTER_BACKENDS, ...STARTER_SECTIONS };
   const own = Object.entries(converted).map(([key, value]) => [
     key,
@@ -74,7 +75,7 @@ export function init({ from, output }: InitOptions): void {
   ].join('\n');
 
   if (file === undefined) {
-    process.stdout.write(text);
+    io.stdout.write(text);
     return;
   }
   if (existsSync(file)) throw new Error(`${file} already exists. Choose another name, or remove it first`);
@@ -82,15 +83,15 @@ export function init({ from, output }: InitOptions): void {
     throw new Error(`The folder ${dirname(file)} does not exist. Create it first`);
   // A client's list often holds tokens.
   writeFileSync(file, text, { flag: 'wx', mode: 0o600 });
-  console.log(`Wrote ${file}. Run it with: vmcp serve -c ${file}`);
+  io.print(`Wrote ${file}. Run it with: vmcp serve -c ${file}`);
 }
 
 /** Placeholders stay placeholders, so no secret is copied out of the environment. */
-function convert(file: string, targetFolder = process.cwd()): JsonObject {
+function convert(io: Io, file: string, targetFolder = process.cwd()): JsonObject {
   const { content, folder, isClientList, warnings = [], describe } = readConfigSource(file);
   if (!isClientList)
     throw new Error(`${file} is not a client's server list: it has no "mcpServers" or "servers"`);
-  for (const warning of describe(warnings)) console.error(`warning: ${warning}`);
+  for (const warning of describe(warnings)) io.printError(`warning: ${warning}`);
   if (folder === targetFolder) return content;
   // Relative paths keep pointing where they did, now that the config lives elsewhere.
   const anchored = (section: unknown): unknown =>

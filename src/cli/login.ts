@@ -28,6 +28,7 @@ import { basicCredentials } from '../net/client-authentication.js';
 import { boundedFetch, describeNetworkError, type Fetch } from '../net/outbound.js';
 import { errorMessage } from '../util/errors.js';
 import { printable } from '../util/strings.js';
+import type { Io } from './io.js';
 import { type Callback, openCallback } from './login-callback.js';
 import { checkHttps, checkPkce, checkSameIssuer } from './login-checks.js';
 
@@ -42,8 +43,13 @@ export interface LoginOptions {
   readonly scope?: readonly string[];
 }
 
-export async function login(name: string, file: ConfigSelection, options: LoginOptions): Promise<void> {
-  const load = await createSetupLoader(file, { withPins: false });
+export async function login(
+  io: Io,
+  name: string,
+  file: ConfigSelection,
+  options: LoginOptions,
+): Promise<void> {
+  const load = await createSetupLoader(file, { environment: io.env, withPins: false });
   const { config, secrets: values } = load();
   const backend = config.backends.find((entry) => entry.name === name);
   const names = config.backends.map((entry) => entry.name);
@@ -62,11 +68,11 @@ export async function login(name: string, file: ConfigSelection, options: LoginO
   secrets.add(values);
   try {
     const { tokenFile } = backend.auth;
-    const saved = await authorize(backend, backend.auth, callback, state, { ...options, secrets });
+    const saved = await authorize(io, backend, backend.auth, callback, state, { ...options, secrets });
     await withLock(tokenFile, async () => writeLogin(tokenFile, saved));
-    console.log(printable(`Logged in to "${name}". The tokens are in ${tokenFile}`));
+    io.print(printable(`Logged in to "${name}". The tokens are in ${tokenFile}`));
     if (!saved.refreshToken)
-      console.error('The server gave no refresh token, so this login ends when its access token does');
+      io.printError('The server gave no refresh token, so this login ends when its access token does');
   } catch (error) {
     throw new Error(`The login to "${name}" failed: ${secrets.mask(errorMessage(error))}`);
   } finally {
@@ -76,6 +82,7 @@ export async function login(name: string, file: ConfigSelection, options: LoginO
 
 /** The SDK does discovery, registration, PKCE and the code exchange; this keeps what it learns on the way. */
 async function authorize(
+  io: Io,
   backend: HttpBackendConfig,
   settings: LoginAuth,
   callback: Callback,
@@ -122,7 +129,7 @@ async function authorize(
     redirectToAuthorization(url) {
       url.searchParams.set('resource', learnt.resource);
       learnt.scope = url.searchParams.get('scope') ?? undefined;
-      show(url, browser);
+      show(io, url, browser);
     },
   };
 
@@ -209,13 +216,13 @@ function formEncoded(value: string): string {
   return new URLSearchParams({ value }).toString().slice('value='.length);
 }
 
-function show(url: URL, opensBrowser: boolean): void {
+function show(io: Io, url: URL, opensBrowser: boolean): void {
   // The address comes from the server, and an opener would run a `file:` or a custom scheme.
   if (!/^https?:$/.test(url.protocol)) throw new Error('its authorization endpoint is not a web address');
-  console.log(`Log in at this address:\n${url.href}`);
+  io.print(`Log in at this address:\n${url.href}`);
   if (!opensBrowser) return;
   const [command = 'xdg-open', ...args] = OPENERS[process.platform] ?? [];
   spawn(command, [...args, url.href], { stdio: 'ignore', detached: true })
-    .on('error', () => console.error('No browser could be started. Open the address yourself'))
+    .on('error', () => io.printError('No browser could be started. Open the address yourself'))
     .unref();
 }

@@ -2,22 +2,23 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { hostname } from 'node:os';
-import { type LogOptions, openLogs } from '../app/logs.js';
+import { openLogs } from '../app/logs.js';
 import { inspectConfig } from '../app/setup.js';
+import { processLogStream } from '../app/standard-output.js';
 import { configFile } from '../config/schema.js';
 import { Secrets } from '../core/secrets.js';
 import { Api } from '../kubernetes/cluster/api.js';
 import { Leader } from '../kubernetes/operator/leader.js';
 import { Operator } from '../kubernetes/operator/operator.js';
+import { cannotListen } from '../net/addresses.js';
 import { deferred, waitAtMost } from '../util/async.js';
 import { asArray, asObject, asString } from '../util/json.js';
-import { cannotListen } from './cannot-listen.js';
 import { logProcessEvents } from './process-events.js';
 import { exitBySignal, watchStopSignals } from './stop-signals.js';
 
 const STOP_WAIT_MS = 5000;
 
-export interface OperatorOptions extends LogOptions {
+export interface OperatorOptions {
   readonly image?: string;
   readonly namespaces?: string;
   readonly clusterDomain: string;
@@ -31,8 +32,11 @@ export interface OperatorOptions extends LogOptions {
 export async function operator(options: OperatorOptions): Promise<never> {
   const api = new Api();
   const image = options.image || (await ownImage(api));
-  const outputs = openLogs({ ...configFile.parse({}), backends: [] }, new Secrets(), options);
-  const { log } = outputs;
+  const logs = openLogs({ ...configFile.parse({}), backends: [] }, new Secrets(), {
+    stdout: processLogStream(process.stdout),
+    stderr: processLogStream(process.stderr),
+  });
+  const { log } = logs;
   log.setLevel(options.debug ? 'debug' : 'info');
   const namespaces = (options.namespaces ?? '')
     .split(',')
@@ -45,7 +49,7 @@ export async function operator(options: OperatorOptions): Promise<never> {
     log,
   );
   const port = await serveProbes(options, () => controller.isSynced);
-  logProcessEvents(outputs);
+  logProcessEvents(logs);
   log.info('vmcp operator is running', { image, namespaces: namespaces.join() || 'all', probe_port: port });
 
   const exit = deferred<number>();
@@ -74,7 +78,7 @@ export async function operator(options: OperatorOptions): Promise<never> {
       STOP_WAIT_MS,
       stopped.then(() => leader.resign()),
     );
-  await outputs.close();
+  await logs.close();
   process.exit(code);
 }
 

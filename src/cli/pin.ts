@@ -19,6 +19,7 @@ import { createLogger } from '../telemetry/logger.js';
 import { errorMessage } from '../util/errors.js';
 import { packageVersion } from '../util/package-version.js';
 import { printable } from '../util/strings.js';
+import type { Io } from './io.js';
 
 const DEFAULT_FILE = 'vmcp.pins.json';
 /** Some servers offer other tools to clients that can do more, or to clients of the other era. */
@@ -29,28 +30,28 @@ const CLIENT_KINDS = [MODERN_REVISION, LATEST_PROTOCOL_VERSION].flatMap((revisio
 /** A backend's tools, or why it has none to show. */
 type Found = ReadonlyMap<string, readonly Named[] | string>;
 
-export async function pin(choice: ConfigSelection): Promise<void> {
+export async function pin(io: Io, choice: ConfigSelection): Promise<void> {
   const configFile = choice.file;
-  const load = await createSetupLoader(choice, { withPins: false });
+  const load = await createSetupLoader(choice, { environment: io.env, withPins: false });
   const { config, secrets } = load();
   const file = config.pinFile ?? join(dirname(configFile), DEFAULT_FILE);
   const earlier = readEarlier(file);
   const pinned = new Map<string, readonly Named[]>();
   const listedInBothEras: string[] = [];
-  for (const [backend, tools] of await listTools(config, configFile, secrets)) {
+  for (const [backend, tools] of await listTools(io, config, configFile, secrets)) {
     const before = earlier.byBackend.get(backend) ?? [];
     if (typeof tools !== 'string' || earlier.listedInBothEras.includes(backend))
       listedInBothEras.push(backend);
     pinned.set(backend, typeof tools === 'string' ? before : tools);
     if (typeof tools === 'string') {
-      console.error(printable(`${backend}: not reached, so its pins stay as they were. ${tools}`));
-      process.exitCode = 1;
+      io.printError(printable(`${backend}: not reached, so its pins stay as they were. ${tools}`));
+      io.exitCode = 1;
     } else {
-      console.log(printable(`${backend}: ${summary(before, tools)}`));
+      io.print(printable(`${backend}: ${summary(before, tools)}`));
     }
   }
   new Pins(pinned, listedInBothEras).write(file);
-  console.log(
+  io.print(
     printable(
       `Wrote ${file}. Review it${config.pinFile ? '' : `, then add "pinFile: ${DEFAULT_FILE}" to the config`}`,
     ),
@@ -66,6 +67,7 @@ function readEarlier(file: string): Pins {
 }
 
 async function listTools(
+  io: Io,
   config: Config,
   configFile: string,
   secretValues: readonly string[],
@@ -76,20 +78,23 @@ async function listTools(
   const { operational } = config;
   const gateway = new Gateway({
     config,
+    environment: io.env,
     version: packageVersion(),
     idleTimeout: operational.timeouts.startup,
     recorder: NO_RECORDER,
     log,
     secrets,
   });
-  process.on('exit', () => gateway.killProcesses()).on('SIGINT', () => process.exit(1));
+  const killProcesses = (): void => gateway.killProcesses();
+  const exit = (): never => process.exit(1);
+  process.on('exit', killProcesses).on('SIGINT', exit);
   const backends = config.backends.filter(
     (backend) => !isThisGateway(backend, { configFile, host: '', port: undefined }),
   );
   gateway.apply({ ...config, backends });
 
   // A backend under token exchange may list only for a user.
-  const token = process.env.VMCP_TOKEN?.trim();
+  const token = io.env.VMCP_TOKEN?.trim();
   const user = token ? { ...SYSTEM_CALLER.user, key: 'VMCP_TOKEN', token } : SYSTEM_CALLER.user;
   const listAll = async (backend: BackendConfig): Promise<[string, Named[] | string]> => {
     const tools = new Map<string, Named>();
@@ -109,6 +114,7 @@ async function listTools(
   };
   const found = await Promise.all(backends.map(listAll));
   await gateway.stopBackends();
+  process.off('exit', killProcesses).off('SIGINT', exit);
   return new Map(found);
 }
 

@@ -1,11 +1,13 @@
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import type { ConfigSelection } from '../app/setup.js';
 import { DURATION_HINT, parseDuration } from '../util/duration.js';
+import { errorMessage } from '../util/errors.js';
 import { expandHome } from '../util/files.js';
 import { packageVersion } from '../util/package-version.js';
 import { printable } from '../util/strings.js';
 import { addAuditCommands } from './audit/commands.js';
 import { addExamples } from './examples.js';
+import type { Io } from './io.js';
 import { repeatable } from './repeatable.js';
 
 // Each command is imported when it runs, so that none pays for the dependencies of another.
@@ -33,7 +35,22 @@ function sessionTtl(text: string): number {
   return milliseconds || DEFAULT_SESSION_TTL;
 }
 
-export function createProgram(): Command {
+/** Runs one command line, without the program's own name, and returns its exit code. */
+export async function runCli(args: readonly string[], io: Io): Promise<number> {
+  const program = createProgram(io);
+  try {
+    if (args.length === 0) program.outputHelp();
+    else await program.parseAsync(args, { from: 'user' });
+    return io.exitCode;
+  } catch (error) {
+    // Commander has already printed its own errors, and it also throws after printing help.
+    if (error instanceof CommanderError) return error.exitCode;
+    io.printError(errorMessage(error).split('\n').map(printable).join('\n'));
+    return 1;
+  }
+}
+
+export function createProgram(io: Io): Command {
   // As in ToolHive, these two may come before the command or after it.
   const program = new Command('vmcp')
     .description('A Virtual MCP gateway: many MCP servers behind one audited endpoint')
@@ -41,6 +58,8 @@ export function createProgram(): Command {
     .option('-c, --config <file>', "a vmcp config, an MCP client's server list, or Kubernetes resources")
     .option('--name <name>', 'which VirtualMCPServer, if the file has several')
     .option('--debug', 'log in detail')
+    .exitOverride()
+    .configureOutput({ writeOut: (text) => io.stdout.write(text), writeErr: (text) => io.stderr.write(text) })
     .configureHelp({ showGlobalOptions: true })
     .showHelpAfterError('(run with --help for usage)');
 
@@ -49,16 +68,16 @@ export function createProgram(): Command {
     .on('option:config', (file: string) => configsGiven.add(file))
     .hook('preAction', () => {
       if (configsGiven.size > 1)
-        console.error(printable(`warning: -c takes one file, so only ${program.opts().config} is used`));
+        io.printError(printable(`warning: -c takes one file, so only ${program.opts().config} is used`));
     });
 
-  addGatewayCommands(program);
-  addAuditCommands(program);
-  addKubernetesCommands(program);
+  addGatewayCommands(program, io);
+  addAuditCommands(program, io);
+  addKubernetesCommands(program, io);
   program
     .command('version')
     .description('print the version')
-    .action(() => console.log(`vmcp version: ${packageVersion()}`));
+    .action(() => io.print(`vmcp version: ${packageVersion()}`));
   addExamples(program);
   return program;
 }
@@ -69,7 +88,7 @@ function configFile(program: Command): ConfigSelection {
   return program.error('error: name a config file with -c FILE. "vmcp init -o vmcp.yaml" writes one');
 }
 
-function addGatewayCommands(program: Command): void {
+function addGatewayCommands(program: Command, io: Io): void {
   program
     .command('serve')
     .description('run the gateway')
@@ -98,7 +117,7 @@ function addGatewayCommands(program: Command): void {
     .command('validate')
     .description('check a config file without starting anything')
     .option('--print', 'print the effective config as JSON, with secrets masked')
-    .action(async (options) => (await import('./validate.js')).validate(configFile(program), options));
+    .action(async (options) => (await import('./validate.js')).validate(io, configFile(program), options));
 
   program
     .command('init')
@@ -106,7 +125,7 @@ function addGatewayCommands(program: Command): void {
     .option('--from <file>', "convert an MCP client's server list")
     .option('-o, --output <file>', 'write a new file in place of printing')
     .action(async (options) =>
-      (await import('./init.js')).init({ output: program.opts().config, ...options }),
+      (await import('./init.js')).init(io, { output: program.opts().config, ...options }),
     );
 
   program
@@ -114,7 +133,7 @@ function addGatewayCommands(program: Command): void {
     .description('list the tools of a running gateway')
     .option('--url <url>', "the gateway's MCP endpoint", DEFAULT_URL)
     .option('--json', 'print the full definitions')
-    .action(async (options) => (await import('./list.js')).list(options));
+    .action(async (options) => (await import('./list.js')).list(io, options));
 
   program
     .command('call')
@@ -123,7 +142,7 @@ function addGatewayCommands(program: Command): void {
     .argument('[json]', 'the arguments, as a JSON object', '{}')
     .option('--url <url>', "the gateway's MCP endpoint", DEFAULT_URL)
     .option('--json', 'print the full result')
-    .action(async (tool, json, options) => (await import('./call.js')).call(tool, json, options));
+    .action(async (tool, json, options) => (await import('./call.js')).call(io, tool, json, options));
 
   program
     .command('login')
@@ -132,13 +151,13 @@ function addGatewayCommands(program: Command): void {
     .option('--no-browser', 'only print the address to open')
     .option('--scope <scope>', 'a scope to add to those of the last login; may be repeated', repeatable)
     .action(async (backend, options) =>
-      (await import('./login.js')).login(backend, configFile(program), options),
+      (await import('./login.js')).login(io, backend, configFile(program), options),
     );
 
   program
     .command('pin')
     .description("write the backends' current tool definitions to the pin file")
-    .action(async () => (await import('./pin.js')).pin(configFile(program)));
+    .action(async () => (await import('./pin.js')).pin(io, configFile(program)));
 }
 
 const clusterDomain = (): Option =>
@@ -146,7 +165,7 @@ const clusterDomain = (): Option =>
 const image = (): Option =>
   new Option('--image <image>', 'the image of vmcp that pods run').env('VMCP_IMAGE');
 
-function addKubernetesCommands(program: Command): void {
+function addKubernetesCommands(program: Command, io: Io): void {
   program
     .command('render')
     .description('print the Kubernetes objects that run the resources in these files')
@@ -155,7 +174,7 @@ function addKubernetesCommands(program: Command): void {
     .option('-n, --namespace <namespace>', 'for resources that name none', 'default')
     .addOption(clusterDomain())
     .action(async (files, options) =>
-      (await import('./render.js')).render(files, { ...options, name: program.opts().name }),
+      (await import('./render.js')).render(io, files, { ...options, name: program.opts().name }),
     );
 
   program

@@ -7,6 +7,7 @@ import { GROUP } from '../kubernetes/resources/kinds.js';
 import { keyOf, type Resource } from '../kubernetes/resources/resource.js';
 import { whyNoNamespace } from '../kubernetes/resources/slips.js';
 import { printable } from '../util/strings.js';
+import type { Io } from './io.js';
 
 export interface RenderOptions {
   readonly image: string;
@@ -15,18 +16,22 @@ export interface RenderOptions {
   readonly name?: string;
 }
 
-export function render(paths: readonly string[], { namespace, name, ...options }: RenderOptions): void {
-  if (name !== undefined) console.error('warning: --name has no effect, as every resource is rendered');
+export function render(
+  io: Io,
+  paths: readonly string[],
+  { namespace, name, ...options }: RenderOptions,
+): void {
+  if (name !== undefined) io.printError('warning: --name has no effect, as every resource is rendered');
   const refusal = whyNoNamespace(namespace);
-  if (refusal) console.error(printable(`warning: --namespace: ${refusal}`));
+  if (refusal) io.printError(printable(`warning: --namespace: ${refusal}`));
   const files = paths.map((path) => (path === '-' ? '/dev/stdin' : path));
-  const objects = planAll(new ResourceFiles(files, namespace), { ...options, setting: 'render' });
+  const objects = planAll(io, new ResourceFiles(files, namespace), { ...options, setting: 'render' });
   if (objects.length === 0)
     throw new Error(
       'The input has no VirtualMCPServer, MCPServer or MCPRemoteProxy, so there is nothing to render',
     );
   // Kubernetes reads YAML 1.1, in which "on" or "no" without quotes is not text.
-  process.stdout.write(
+  io.stdout.write(
     objects
       .map((object) => stringify(object, { lineWidth: 0, version: '1.1', aliasDuplicateObjects: false }))
       .join('---\n'),
@@ -34,8 +39,8 @@ export function render(paths: readonly string[], { namespace, name, ...options }
 }
 
 /** Prints the warnings, and throws a `ConfigError` with every fault. */
-export function planAll(files: ResourceFiles, options: Omit<PlanOptions, 'inspect'>): Resource[] {
-  for (const warning of files.warnings) console.error(`warning: ${warning}`);
+export function planAll(io: Io, files: ResourceFiles, options: Omit<PlanOptions, 'inspect'>): Resource[] {
+  for (const warning of files.warnings) io.printError(`warning: ${warning}`);
   // A definition's problems also come from each gateway that refers to it.
   const [errors, warnings] = [new Set<string>(), new Set<string>()];
   const owners = new Map<string, Resource>();
@@ -55,7 +60,7 @@ export function planAll(files: ResourceFiles, options: Omit<PlanOptions, 'inspec
       for (const object of plan.objects) owners.set(keyOf(object), resource);
       return plan.objects;
     });
-  for (const warning of warnings) console.error(`warning: ${warning}`);
+  for (const warning of warnings) io.printError(`warning: ${warning}`);
   if (errors.size > 0) throw new ConfigError([...errors]);
   return objects;
 }

@@ -6,21 +6,22 @@ import { holdsResources } from '../kubernetes/resources/detect.js';
 import { ResourceFiles } from '../kubernetes/resources/files.js';
 import { isKind } from '../kubernetes/resources/specs.js';
 import { printable } from '../util/strings.js';
+import type { Io } from './io.js';
 import { planAll } from './render.js';
 
-export function validate(choice: ConfigSelection, { print }: { readonly print?: boolean }): void {
+export function validate(io: Io, choice: ConfigSelection, { print }: { readonly print?: boolean }): void {
   const { file } = choice;
   const documents = readDocuments(file);
   if (!print && holdsResources(documents)) {
     if (choice.name !== undefined)
-      console.error('warning: --name has no effect without --print, as every resource is checked');
-    validateResources(file, documents);
+      io.printError('warning: --name has no effect without --print, as every resource is checked');
+    validateResources(io, file, documents);
     return;
   }
-  const loaded = loadSetup(choice, { documents }, laptopConfigOf);
-  for (const warning of loaded.warnings) console.error(`warning: ${warning}`);
+  const loaded = loadSetup(choice, { environment: io.env, documents }, laptopConfigOf);
+  for (const warning of loaded.warnings) io.printError(`warning: ${warning}`);
   if (print) {
-    console.log(JSON.stringify(printableConfig(loaded), null, 2));
+    io.print(JSON.stringify(printableConfig(loaded), null, 2));
     return;
   }
   const { backends, aggregation, audit, incomingAuth } = loaded.config;
@@ -28,17 +29,17 @@ export function validate(choice: ConfigSelection, { print }: { readonly print?: 
   const policies = loaded.policies ? `; policies: ${loaded.policies.texts.size}` : '';
   const access = incomingAuth.type === 'anonymous' ? policies : `; callers: ${incomingAuth.type}${policies}`;
   const summary = `backends: ${names}${access}; naming: ${aggregation.conflictResolution}; audit: ${audit.enabled ? 'on' : 'off'}`;
-  console.log(printable(`${file} is valid (${summary})`));
+  io.print(printable(`${file} is valid (${summary})`));
 }
 
 /** As a cluster would take them. */
-function validateResources(file: string, documents: SourceDocument[]): void {
+function validateResources(io: Io, file: string, documents: SourceDocument[]): void {
   const files = new ResourceFiles([file], 'default', () => documents);
-  planAll(files, { setting: 'validate', image: 'vmcp', clusterDomain: 'cluster.local' });
+  planAll(io, files, { setting: 'validate', image: 'vmcp', clusterDomain: 'cluster.local' });
   const names = files.all
     .filter(({ kind }) => isKind(kind))
     .map(({ kind, metadata }) => `${kind} ${metadata.name}`);
   if (names.length === 0)
     throw new Error(`${file} has none of the kinds that vmcp reads, such as VirtualMCPServer`);
-  console.log(printable(`${file} is valid (${names.join(', ')})`));
+  io.print(printable(`${file} is valid (${names.join(', ')})`));
 }

@@ -13,6 +13,10 @@ const POLL_MS = 500;
 export interface ReloadOptions<Loaded extends LoadedConfig> {
   readonly file: string;
   readonly initial: Loaded;
+  /** A time from before `initial` was read, by `Date.now()`. */
+  readonly loadedAfter: number;
+  /** How often the files are checked for changes, in milliseconds. */
+  readonly pollInterval?: number;
   /** Throws if the file is not valid. */
   load(): Loaded;
   apply(loaded: Loaded): void;
@@ -28,7 +32,7 @@ export class Reloader<Loaded extends LoadedConfig> {
     this.watchFilesOf(options.initial);
     // The watch sees nothing that happened between the first load and now.
     const stats = this.watched.map((file) => statSync(file, { throwIfNoEntry: false }));
-    if (stats.some((file) => file?.isFile() && file.ctimeMs > performance.timeOrigin)) this.reload();
+    if (stats.some((file) => file?.isFile() && file.ctimeMs > options.loadedAfter)) this.reload();
   }
 
   reload(): void {
@@ -66,7 +70,11 @@ export class Reloader<Loaded extends LoadedConfig> {
     // Polling the path follows symbolic links and renames, as in a ConfigMap, where `fs.watch` goes deaf.
     for (const file of files)
       if (!this.watched.includes(file))
-        watchFile(file, { interval: POLL_MS, persistent: false }, this.onFileChange);
+        watchFile(
+          file,
+          { interval: this.options.pollInterval ?? POLL_MS, persistent: false },
+          this.onFileChange,
+        );
     this.watched = files;
   }
 }

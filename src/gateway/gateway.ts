@@ -5,6 +5,7 @@ import type { BackendContext } from '../backend/context.js';
 import { Processes } from '../backend/processes.js';
 import { Registry } from '../backend/registry.js';
 import type { Config, Settings } from '../config/schema.js';
+import type { Environment } from '../config/variables.js';
 import type { Caller } from '../core/call.js';
 import type { Listing } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
@@ -23,6 +24,7 @@ import { ToolChanges } from './tool-changes.js';
 export interface GatewayOptions {
   readonly config: Config;
   readonly version: string;
+  readonly environment: Environment;
   /** How long an unused session or backend connection is kept, in milliseconds. */
   readonly idleTimeout: number;
   readonly recorder: Recorder;
@@ -50,11 +52,11 @@ export class Gateway {
   private readonly admission: Admission;
 
   constructor(readonly options: GatewayOptions) {
-    const { config, version, idleTimeout, recorder, log, secrets, store, observer } = options;
+    const { config, version, environment, idleTimeout, recorder, log, secrets, store, observer } = options;
     this.config = config;
     const { settings } = this;
     const relay = createRelay(recorder, settings);
-    this.processes = new Processes(config.limits);
+    this.processes = new Processes(config.limits, environment);
     const rules = (): Rulebook => this.rulebook;
     const changes = new ToolChanges(rules, recorder, log);
     const toolsListed = changes.observe.bind(changes);
@@ -63,7 +65,7 @@ export class Gateway {
       log,
       relay,
       processes: this.processes,
-      cacheFolder: new CacheFolder(log),
+      cacheFolder: new CacheFolder(environment, log),
       secrets,
       toolsListed,
       meter: observer?.meter,

@@ -1,5 +1,6 @@
 import { lookup } from 'node:dns';
 import { BlockList, isIP, type LookupFunction } from 'node:net';
+import { errorMessage } from '../util/errors.js';
 
 const PRIVATE_RANGES = createBlockList([
   ...[
@@ -54,4 +55,15 @@ export function isLoopback(hostname: string): boolean {
 export function isCleartextUrl(url: string): boolean {
   const { protocol, hostname } = new URL(url);
   return protocol === 'http:' && !isLoopback(hostname) && !hostname.endsWith('.localhost');
+}
+
+/** Whether a server that listens on this host accepts connections on every interface. */
+export function isWildcardHost(host: string): boolean {
+  return host === '0.0.0.0' || host === '::';
+}
+
+export function cannotListen(host: string, port: number, error: unknown): never {
+  throw new Error(
+    `Cannot listen on ${host}:${port} (${errorMessage(error)}). Choose another --port or --host`,
+  );
 }

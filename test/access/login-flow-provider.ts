@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import Provider from 'oidc-provider';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
 import { listen } from '../support/sdk-servers.js';
 import { AUDIENCE } from './token-issuer.js';
 
@@ -10,7 +10,7 @@ export const GATEWAY_CLIENT = { client_id: 'gateway', client_secret: 'a secret: 
 /** A real OpenID provider. Its login page takes any name, which becomes the subject. */
 export async function startProvider(accessTokenFormat) {
   const server = await listen((request, response) => handle(request, response));
-  onTestFinished(server.close);
+  onCleanup(server.close);
   const { origin: url } = new URL(server.url);
   const resources = [];
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });

@@ -115,7 +115,7 @@ test('no spelling, batch, header, transport or era reaches a denied or hidden to
   const clients = await Promise.all(ERAS.map((era) => connect(gateway, { era })));
   await Promise.all(clients.flatMap((client) => [client.watchLists(), client.toolNames()]));
   gateway.rewriteConfig({ ...config, incomingAuth });
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   for (const client of clients) await expect.poll(() => client.heard('tools/list_changed')).toHaveLength(1);
 
   const stdio = {

@@ -17,7 +17,7 @@ withOpenssl('HTTPS is served, and a renewed pair is taken up once it is whole (n
   const [first, next] = [certificate(), certificate('rsa:2048')];
   const [issuer, backend] = [await startIssuer(), await mockBackend('a')];
   const config = { backends: [backend.entry], incomingAuth: issuer.auth(), tls: first.files };
-  const gateway = await startGateway(config, { ready: false });
+  const gateway = await startGateway(config, { ready: false, spawn: true });
   const served = async ({ pair }) => {
     const socket = connect({ host: '127.0.0.1', port: Number(new URL(gateway.url).port), ca: pair.cert });
     await once(socket, 'secureConnect');

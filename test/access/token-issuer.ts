@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { text as readBody } from 'node:stream/consumers';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
 import { initialize, post, postModern } from '../support/raw.js';
 
 export const AUDIENCE = 'https://gateway.example';
@@ -45,7 +45,7 @@ export async function startIssuer(tls?) {
   };
   const server = tls ? createTlsServer(tls, listener) : createServer(listener);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => new Promise((resolve) => server.close(resolve).closeAllConnections()));
+  onCleanup(() => new Promise((resolve) => server.close(resolve).closeAllConnections()));
   const url = `${tls ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
   const claims = (more = {}) => ({ iss: url, aud: AUDIENCE, sub: 'user-1', exp: inSeconds(600), ...more });
   return Object.assign(state, {

@@ -12,7 +12,7 @@ test('twenty kills under load lose the event of no acknowledged call', { timeout
   const auditFile = join(file, '../audit.log');
   const acknowledged = [];
   for (let run = 0; run < 20; run++) {
-    const gateway = await startGateway({}, { file, ready: false });
+    const gateway = await startGateway({}, { spawn: true, file, ready: false });
     const calls = load(gateway.url, `run${run}`);
     await calls.more(10 + run);
     await gateway.stop('SIGKILL');
@@ -38,10 +38,13 @@ test('strict durability leaves an intent when a crash comes mid-call, and a torn
       return { content: [] };
     },
   });
-  const first = await startGateway({
-    backends: [backend.entry],
-    audit: { durability: 'strict', includeRequestData: true, includeResponseData: true },
-  });
+  const first = await startGateway(
+    {
+      backends: [backend.entry],
+      audit: { durability: 'strict', includeRequestData: true, includeResponseData: true },
+    },
+    { spawn: true },
+  );
   await call(first.url, 'done');
   const hanging = call(first.url, 'cut-off', { hang: true, password: 'hunter22' }).catch(() => 'no reply');
   await expect.poll(() => seenByBackend).toHaveLength(2);
@@ -61,7 +64,7 @@ test('strict durability leaves an intent when a crash comes mid-call, and a torn
 
   const torn = readFileSync(first.auditFile, 'utf8').slice(0, 200);
   appendFileSync(first.auditFile, torn);
-  const second = await startGateway({}, { file: first.configFile });
+  const second = await startGateway({}, { spawn: true, file: first.configFile });
   await call(second.url, 'after');
   const lines = linesOf(first.auditFile);
   expect([lines.length, lines[3]]).toEqual([6, torn]);
@@ -72,10 +75,13 @@ test('strict durability leaves an intent when a crash comes mid-call, and a torn
 
 test('checkpoints seal the first event at once, later ones unprompted, and the end at shutdown', async () => {
   const { signingKeyFile, publicFile } = signingKeys();
-  const gateway = await startGateway({
-    backends: [(await mockBackend('a')).entry],
-    audit: { signingKeyFile },
-  });
+  const gateway = await startGateway(
+    {
+      backends: [(await mockBackend('a')).entry],
+      audit: { signingKeyFile },
+    },
+    { spawn: true },
+  );
   const seals = () =>
     gateway
       .events()

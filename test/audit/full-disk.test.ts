@@ -27,7 +27,7 @@ test.skipIf(lacks('prlimit'))(
   'a disk that fills mid-line refuses calls, then recovers with nothing lost or torn',
   async () => {
     const backend = await mockBackend('a', { 'tools/call': () => ({ content: [], mark: 'the-result' }) });
-    const gateway = await startGateway({ backends: [backend.entry] });
+    const gateway = await startGateway({ backends: [backend.entry] }, { spawn: true });
     const session = await rawSession(gateway.url);
     limitFileSize(gateway, statSync(gateway.auditFile).size + 100);
 
@@ -66,10 +66,13 @@ test.runIf(existsSync('/dev/full'))(
   'a call whose intent cannot be written never runs, and shutdown reports the loss',
   async () => {
     const backend = await mockBackend('a');
-    const gateway = await startGateway({
-      backends: [backend.entry],
-      audit: { logFile: '/dev/full', durability: 'strict' },
-    });
+    const gateway = await startGateway(
+      {
+        backends: [backend.entry],
+        audit: { logFile: '/dev/full', durability: 'strict' },
+      },
+      { spawn: true },
+    );
     expect((await call(gateway.url, 'one')).status).toBe(503);
     expect(backend.calls()).toEqual([]);
     expect(await gateway.stop()).toBe(0);
@@ -84,10 +87,13 @@ test.runIf(existsSync('/dev/full'))(
   'onFailure continue serves on, keeps a backlog and counts the rest',
   async () => {
     const { logFile, file, mend } = fullDisk();
-    const gateway = await startGateway({
-      backends: [(await mockBackend('a', { 'tools/call': () => ({ content: [] }) })).entry],
-      audit: { logFile, onFailure: 'continue', includeRequestData: true, maxDataSize: 4_000_000 },
-    });
+    const gateway = await startGateway(
+      {
+        backends: [(await mockBackend('a', { 'tools/call': () => ({ content: [] }) })).entry],
+        audit: { logFile, onFailure: 'continue', includeRequestData: true, maxDataSize: 4_000_000 },
+      },
+      { spawn: true },
+    );
     // The twelfth of these fills the backlog.
     const ids = Array.from({ length: 15 }, (_, index) => `big-${index}`);
     for (const id of ids)

@@ -8,6 +8,13 @@ test('a file that changed while the gateway was starting is applied', () => {
   const changed = { ...initial, config: { ...initial.config, backends: [{ name: 'added' }] } };
   const apply = vi.fn();
   const file = writeConfig(changed);
-  new Reloader({ file, initial, load: () => changed, apply, log: { info() {} } }).stop();
+  new Reloader({
+    file,
+    initial,
+    loadedAfter: performance.timeOrigin,
+    load: () => changed,
+    apply,
+    log: { info() {} },
+  }).stop();
   expect(apply.mock.calls).toEqual([[changed]]);
 });

@@ -15,7 +15,7 @@ function started(command, args, env = {}) {
     mode: 0o755,
   });
   vi.stubEnv('SystemRoot', root);
-  const processes = new Processes({ maxConcurrentStarts: 1 }, true);
+  const processes = new Processes({ maxConcurrentStarts: 1 }, process.env, true);
   const child = processes.spawn({ command, args, env, cwd: root });
   onTestFinished(() => {
     child.kill('SIGKILL');

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Io } from '../../src/cli/io.js';
 import { createProgram } from '../../src/cli/program.js';
 import { blocksOf, PAGES, proseOf } from './pages.js';
 
@@ -26,7 +27,7 @@ function usesIn(script) {
 
 /** Parses as the real program does, flags' values included, and runs nothing. */
 function problemOf(args) {
-  const program = createProgram();
+  const program = createProgram(new Io(process));
   for (const command of commandsOf(program)) {
     command.exitOverride().configureOutput({ writeOut() {}, writeErr() {} });
     if (command.commands.length === 0) command.action(() => {});
@@ -65,7 +66,7 @@ test("the manual's command lines have real commands, flags and values", () => {
 });
 
 test('the help of every command has examples of it, which parse', () => {
-  for (const command of commandsOf(createProgram())) {
+  for (const command of commandsOf(createProgram(new Io(process)))) {
     const uses = usesIn(helpOf(command).split('\nExamples:\n')[1] ?? '');
     expect(uses, command.name()).not.toEqual([]);
     if (command.parent) for (const args of uses) expect(args).toContain(command.name());
@@ -75,7 +76,7 @@ test('the help of every command has examples of it, which parse', () => {
 
 test('every flag is in the manual', () => {
   const manual = PAGES.flatMap((page) => [proseOf(page), ...blocksOf(page).map(({ code }) => code)]).join();
-  const flags = commandsOf(createProgram()).flatMap(({ options }) => options);
+  const flags = commandsOf(createProgram(new Io(process))).flatMap(({ options }) => options);
   expect(
     flags
       .filter(({ long, short }) => !manual.includes(long) && !manual.includes(`\`${short}`))

@@ -131,10 +131,13 @@ test('routing never splits a name', async () => {
 });
 
 test('every reply that a client has is in the log, even if the gateway is killed that instant', async () => {
-  const gateway = await startGateway({
-    backends: [(await mockBackend('a')).entry],
-    audit: { includeRequestData: true },
-  });
+  const gateway = await startGateway(
+    {
+      backends: [(await mockBackend('a')).entry],
+      audit: { includeRequestData: true },
+    },
+    { spawn: true },
+  );
   const session = await rawSession(gateway.url);
   const answered = [];
   await Promise.allSettled(

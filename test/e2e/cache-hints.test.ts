@@ -52,7 +52,7 @@ test('a merged list is as fresh and as public as its least fresh and least publi
 
   const hintsBeside = async (entry) => {
     gateway.rewriteConfig({ backends: [long.entry, entry] });
-    gateway.child.kill('SIGHUP');
+    gateway.reload();
     await expect.poll(gateway.health).toHaveProperty(entry.name);
     return hintsOf(gateway, 'tools/list');
   };

@@ -64,7 +64,7 @@ test(`backends killed at random under load lose only their own calls (seed ${SEE
   );
   const gateway = await startGateway(
     { backends, audit: { includeRequestData: true }, operational: { timeouts: { default: '1m' } } },
-    { args: ['--debug'] },
+    { spawn: true, args: ['--debug'] },
   );
   const clients = await Promise.all([...ERAS, ...ERAS].map((era) => connect(gateway, { era })));
   const clientErrors = [];

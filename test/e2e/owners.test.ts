@@ -84,7 +84,7 @@ test('no backend session or reply serves two owners, whatever fails, restarts or
         current = next;
         const groupRef = `${name}-${++reloads}`;
         gateway.rewriteConfig({ ...configOf([{ ...backend.entry, ...next }]), groupRef });
-        gateway.child.kill('SIGHUP');
+        gateway.reload();
         await expect.poll(async () => (await gateway.get('/status')).group_ref).toBe(groupRef);
       };
       const sign = (client) => client(name, current.sessions);

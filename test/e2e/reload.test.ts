@@ -141,7 +141,10 @@ test("a ConfigMap's swap of symbolic links is followed, time after time", async 
 
 test('SIGHUP reloads, which also reads an envFile again', async () => {
   const envFile = writeConfig('KEY=old', 'env');
-  const gateway = await startGateway({ backends: [scripted('child', {}, { envFile }), scripted('kept')] });
+  const gateway = await startGateway(
+    { backends: [scripted('child', {}, { envFile }), scripted('kept')] },
+    { spawn: true },
+  );
   const client = await connect(gateway);
   const [child, kept] = [await client.json('child_about'), await client.json('kept_about')];
 

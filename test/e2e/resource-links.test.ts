@@ -99,7 +99,7 @@ test('the links of a backend go when it is removed', async () => {
   await link('a', 'job://1');
 
   gateway.rewriteConfig({ backends: [b.entry] });
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   await expect.poll(gateway.health).not.toHaveProperty('a');
   expect(await link('b', 'job://1')).toBe('job://1');
   expect(await read('job://1')).toBe('b read job://1');

@@ -19,7 +19,7 @@ async function heldBackend() {
 
 test('SIGTERM lets calls finish and records them, refuses new ones, and exits with 0', async () => {
   const backend = await heldBackend();
-  const gateway = await startGateway({ name: 'gw', backends: [backend.entry] });
+  const gateway = await startGateway({ name: 'gw', backends: [backend.entry] }, { spawn: true });
   const clients = await Promise.all(
     [...ERAS.map((era) => ({ era })), { transport: 'sse' }].map((options) => connect(gateway, options)),
   );
@@ -51,7 +51,10 @@ test('SIGTERM lets calls finish and records them, refuses new ones, and exits wi
 
 test('a call that outlasts the drain is cancelled and recorded', async () => {
   const backend = await heldBackend();
-  const gateway = await startGateway({ backends: [backend.entry], operational: { drainTimeout: '100ms' } });
+  const gateway = await startGateway(
+    { backends: [backend.entry], operational: { drainTimeout: '100ms' } },
+    { spawn: true },
+  );
   const call = (await rawSession(gateway.url)).call('held_echo');
   await expect.poll(() => backend.calls()).toHaveLength(1);
 
@@ -64,7 +67,7 @@ test('a request that waits for the identity provider is refused and recorded', a
   const issuer = await startIssuer();
   issuer.replies['/introspect'] = () => {};
   const incomingAuth = issuer.auth({ introspectionUrl: `${issuer.url}/introspect` });
-  const gateway = await startGateway({ backends: [], incomingAuth });
+  const gateway = await startGateway({ backends: [], incomingAuth }, { spawn: true });
   const reply = listWith(gateway, 'opaque-token');
   await expect.poll(() => issuer.asked).toContain('/introspect');
 
@@ -77,7 +80,7 @@ test('a request that waits for the identity provider is refused and recorded', a
 });
 
 test('an upload that has stalled is cut off and recorded', async () => {
-  const gateway = await startGateway({ backends: [] });
+  const gateway = await startGateway({ backends: [] }, { spawn: true });
   const socket = createConnection(Number(new URL(gateway.url).port), '127.0.0.1').on('error', () => {});
   onTestFinished(() => socket.destroy());
   socket.write(
@@ -92,7 +95,10 @@ test('an upload that has stalled is cut off and recorded', async () => {
 test('every child process ends, also a stubborn one behind a shell that passes no signal on', async () => {
   const { command, args } = scripted('wrapped', { stubborn: true });
   const wrapped = { name: 'wrapped', command: 'sh', args: ['-c', '"$@"; true', 'sh', command, ...args] };
-  const gateway = await startGateway({ backends: [scripted('plain'), wrapped] }, { args: ['--debug'] });
+  const gateway = await startGateway(
+    { backends: [scripted('plain'), wrapped] },
+    { spawn: true, args: ['--debug'] },
+  );
   const { pid } = await (await connect(gateway)).json('wrapped_about');
   expect(startedPids(gateway)).not.toContain(pid);
   const pids = [pid, ...startedPids(gateway)];

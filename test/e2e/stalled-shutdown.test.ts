@@ -189,11 +189,14 @@ test('a second signal ends a stalled shutdown at once, with every child, and rep
 test('a second signal skips the drain, and still records the running calls and seals the log', async () => {
   const backend = await heldBackend();
   const { signingKeyFile, publicFile } = signingKeys();
-  const gateway = await startGateway({
-    backends: [backend.entry],
-    audit: { signingKeyFile },
-    operational: { drainDelay: '1h', drainTimeout: '1h' },
-  });
+  const gateway = await startGateway(
+    {
+      backends: [backend.entry],
+      audit: { signingKeyFile },
+      operational: { drainDelay: '1h', drainTimeout: '1h' },
+    },
+    { spawn: true },
+  );
   onTestFinished(() => void gateway.child.kill('SIGKILL'));
   void outcomeOf((await rawSession(gateway.url)).call('held_echo'));
   await expect.poll(() => backend.calls()).toHaveLength(1);

@@ -99,7 +99,7 @@ test('listed origins get CORS, listed hosts pass, and both lists follow a reload
   expect(refused.body.error.message).toContain('allowedOrigins');
 
   gateway.rewriteConfig({ backends: [], allowedOrigins: ['*'], allowedHosts: ['*'] });
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   await expect.poll(() => gateway.logs('config reloaded')).not.toEqual([]);
   await expectStatuses(gateway, 'origin', { 'https://other.example': 200 });
   await expectStatuses(gateway, 'host', { 'other.example': 200 });
@@ -112,7 +112,7 @@ test('on a non-loopback bind any Host passes until a list is set, and Origin is 
   expect(gateway.logs('there is no authentication')).toMatchObject([{ level: 'warn' }]);
 
   gateway.rewriteConfig({ backends: [], allowedHosts: ['mcp.example'] });
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   await expect.poll(() => gateway.logs('config reloaded')).not.toEqual([]);
   await expectStatuses(gateway, 'host', { 'mcp.example': 200, 'other.example': 403 });
 });

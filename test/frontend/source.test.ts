@@ -13,7 +13,7 @@ test('X-Forwarded-For counts only as far as trusted proxies wrote it', async () 
   expect(await sourceFor('203.0.113.7, 10.0.0.1')).toBe('127.0.0.1');
 
   gateway.rewriteConfig({ backends: [], trustedProxies: ['127.0.0.1', '10.0.0.0/8', 'fd00::/8'] });
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   await expect.poll(() => gateway.logs('config reloaded')).not.toEqual([]);
   for (const [forwarded, address] of [
     [undefined, '127.0.0.1'],
@@ -34,7 +34,7 @@ test('X-Forwarded-For counts only as far as trusted proxies wrote it', async () 
 });
 
 test('a reset hides no address: a known connection keeps it, and a new one is not read', async () => {
-  const gateway = await startGateway({ backends: [] });
+  const gateway = await startGateway({ backends: [] }, { spawn: true });
   const opened = async () => {
     const socket = createConnection(Number(new URL(gateway.url).port), '127.0.0.1').on('error', () => {});
     await once(socket, 'connect');

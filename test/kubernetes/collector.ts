@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
 
 /** Takes any OTLP export, and notes its path and headers. */
 export async function startCollector() {
@@ -10,6 +10,6 @@ export async function startCollector() {
     request.resume().on('end', () => response.end());
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close());
+  onCleanup(() => void server.close());
   return { url: `http://127.0.0.1:${server.address().port}`, exports };
 }

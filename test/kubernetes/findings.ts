@@ -1,6 +1,7 @@
-import { expect, onTestFinished, vi } from 'vitest';
+import { expect, vi } from 'vitest';
 import { validate } from '../../src/cli/validate.js';
 import { ConfigError } from '../../src/config/problems.js';
+import { onCleanup } from '../support/cleanup.js';
 import { GROUP, writeResources } from './resource-files.js';
 
 /** The errors and warnings of `vmcp validate`, each from its key on. */
@@ -8,7 +9,7 @@ export function findingsIn(file, name?) {
   const [log, warn] = ['log', 'error'].map((method) =>
     vi.spyOn(console, method).mockImplementation(() => {}),
   );
-  onTestFinished(() => void vi.restoreAllMocks());
+  onCleanup(() => void vi.restoreAllMocks());
   warn.mockClear();
   const fromKey = (line) => line.replace(/^.*?:\d+: \w+ "[^"]*": /, '');
   let errors = [];

@@ -75,7 +75,10 @@ describe.skipIf(lacks('redis-server'))('while Redis is away', () => {
     for (const replica of replicas)
       await expect.poll(() => jsonAt(replica, split, 'a_about')).toMatchObject({ hanging: 1 });
 
-    const late = await startGateway({ ...configOf(backend), sessionStorage: redis.sessionStorage });
+    const late = await startGateway(
+      { ...configOf(backend), sessionStorage: redis.sessionStorage },
+      { spawn: true },
+    );
     expect(await late.get('/readyz')).toMatchObject({ reason: 'session_storage_pending' });
     expect((await callAt(late, unseen, 'a_count')).status).toBe(503);
 

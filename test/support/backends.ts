@@ -1,8 +1,8 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import { text as readBody } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
 import { bundled } from './bundle.js';
+import { onCleanup, onEachTest } from './cleanup.js';
 import { sample } from './sample.js';
 import { LISTENERS, listen, serveOverHttp } from './sdk-servers.js';
 
@@ -31,7 +31,7 @@ export const scripted = (name, script = {}, extra = {}) => ({
 /** The sample server on HTTP, in this process. `entry` is its place in a config. */
 export async function httpSample(name, kind = 'legacy', port = 0) {
   const server = await serveOverHttp(() => sample(name), kind, port);
-  onTestFinished(server.close);
+  onCleanup(server.close);
   return { ...server, entry: { name, url: server.url } };
 }
 
@@ -108,7 +108,8 @@ export async function mockBackend(name, methods = {}, { capabilities = { tools: 
     response.writeHead(200, { 'content-type': 'application/json' });
     response.end(JSON.stringify({ jsonrpc: '2.0', id: message.id, ...answer }));
   });
-  onTestFinished(server.close);
+  onCleanup(server.close);
+  onEachTest(() => received.splice(0));
   return {
     ...server,
     entry: { name, url: server.url },
@@ -127,7 +128,7 @@ export function gate() {
   const opened = new Promise<void>((resolve) => {
     open = resolve;
   });
-  onTestFinished(() => open());
+  onCleanup(() => open());
   return { opened, open };
 }
 
@@ -152,7 +153,7 @@ export async function unsteadyBackend(name, describe, kind = 'both') {
     responses.add(response.on('close', () => responses.delete(response)));
     return listener(request, response);
   });
-  onTestFinished(server.close);
+  onCleanup(server.close);
   return {
     entry: { name, url: server.url },
     sessions,

@@ -8,8 +8,9 @@ const SCRIPTS = ['./sample-main.js', '../bench/sample-log.js'];
 
 export const bundled = (script) => `${FOLDER}${basename(script, '.js')}.mjs`;
 
-/** Vitest runs this once, before any test. */
-export async function setup() {
+/** Vitest runs this before any test, for the root config and again for each project that inherits it. */
+export async function setup(project) {
+  if (!project.isRootProject()) return;
   const { build } = await import('rolldown');
   await build({
     input: SCRIPTS.map((script) => fileURLToPath(new URL(script, import.meta.url))),

@@ -13,8 +13,8 @@ import {
   ElicitRequestSchema,
   ListRootsRequestSchema,
 } from '@modelcontextprotocol/sdk/types.js';
-import { onTestFinished } from 'vitest';
 import { z } from 'zod';
+import { onCleanup } from './cleanup.js';
 
 export const ERAS = ['legacy', 'modern'];
 
@@ -64,7 +64,7 @@ export async function connect(
         })
       : new Transport(address(), { requestInit: { headers } }),
   );
-  onTestFinished(() => client.close());
+  onCleanup(() => client.close());
 
   /** Keeps the fields that the SDK's own schemas would drop. */
   const send = (method, params = {}, options = {}) => client.request({ method, params }, ANYTHING, options);

@@ -1,96 +1,129 @@
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { expect, onTestFinished } from 'vitest';
-import { supportFile } from './backends.js';
+import { expect, vi } from 'vitest';
+import { App } from '../../src/app/app.js';
+import { parseDuration } from '../../src/util/duration.js';
+import { onCleanup, onEachTest } from './cleanup.js';
+import { needsOwnProcess, parseLogs, startVmcp } from './cli.js';
+import { readJsonLines, writeConfig } from './files.js';
 
-export const CLI = supportFile('../../dist/cli/main.js');
+export { CLI, startVmcp, vmcp } from './cli.js';
+export { readJsonLines, tempFolder, writeConfig } from './files.js';
 
-export function tempFolder() {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), 'vmcp-test-')));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
-
-export function writeConfig(content, name = 'vmcp.yaml', folder = tempFolder()) {
-  const file = join(folder, name);
-  writeFileSync(
-    file,
-    typeof content === 'string' || Buffer.isBuffer(content) ? content : JSON.stringify(content),
-  );
-  return file;
-}
-
-export const readJsonLines = (file) =>
-  readFileSync(file, 'utf8')
-    .split('\n')
-    .slice(0, -1)
-    .map((line) => JSON.parse(line));
-
-/** Runs a command of the built CLI to its end. */
-export function vmcp(args, options = {}) {
-  return new Promise((resolve) => {
-    execFile(
-      process.execPath,
-      [CLI, ...args],
-      { ...options, env: { ...process.env, ...options.env } },
-      (error, stdout, stderr) => resolve({ code: error?.code ?? 0, stdout, stderr }),
-    );
-  });
-}
+const WAIT = { timeout: 20_000, interval: 5 };
+const BUG = /unexpectedly|unhandled|crashed|Node.js warning/;
 
 export const extraOf = (event) => event.metadata.extra;
 
 /**
- * Starts the built gateway on a free port, with its audit events in a file unless `audit` says otherwise,
- * and stops it when the test ends. A gateway that logged a bug of its own fails the test.
+ * Starts a gateway on a free port, and stops it when the test ends. Its audit events go to a file, unless
+ * `config.audit` says otherwise. If the gateway logs a bug of its own, the test fails.
+ *
+ * It runs in this process. With `spawn`, or with a flag or variable that needs a process, it is the built CLI,
+ * and also has `child` and `exited`. `file` names a config that is already written. With `ready: false` it does
+ * not wait for the first health check of each backend.
  */
-export async function startGateway(config, { args = [], env = {}, file = '', ready = true } = {}) {
+export async function startGateway(
+  config,
+  { args = [], env = {}, file = '', ready = true, spawn = false } = {},
+) {
   const withAudit = (content) => ({
     ...content,
     audit: { enabled: true, logFile: 'audit.log', ...content.audit },
   });
   const configFile = file || writeConfig(withAudit(config));
   const auditFile = join(configFile, '../audit.log');
-  const { child, exited, lines, logs, stop, stderr } = startVmcp(
-    ['serve', '-c', configFile, '--port', '0', ...args],
-    env,
-  );
-  onTestFinished(async () => {
+  const appOptions = spawn || needsOwnProcess(env) ? undefined : toAppOptions(args);
+  const { stderr, ...running } = appOptions
+    ? await startApp(configFile, appOptions, env)
+    : spawnGateway(configFile, args, env);
+  const { lines, stop } = running;
+  onCleanup(async () => {
     await stop();
     expect(stderr()).toBe('');
-    expect(logs().filter(({ msg }) => /unexpectedly|unhandled|crashed|Node.js warning/.test(msg))).toEqual(
-      [],
-    );
+    expect(parseLogs(lines).filter(({ msg }) => BUG.test(msg))).toEqual([]);
   });
+  await vi.waitFor(() => expect(stderr() || parseLogs(lines, 'vmcp is listening')).toHaveLength(1), WAIT);
+  const { url } = parseLogs(lines, 'vmcp is listening')[0];
 
-  await expect.poll(() => stderr() || logs('vmcp is listening')).toHaveLength(1);
-  const { url } = logs('vmcp is listening')[0];
+  // A gateway that several tests share shows each of them only its own events and log lines.
+  const earlier = { events: 0, lines: 0 };
+  onEachTest(() => {
+    earlier.events = existsSync(auditFile) ? readJsonLines(auditFile).length : 0;
+    earlier.lines = lines.length;
+  });
   const get = async (path) => (await fetch(new URL(path, url))).json();
-  const gateway = {
+  const health = async () =>
+    Object.fromEntries((await get('/status')).backends.map(({ name, health }) => [name, health]));
+  if (ready)
+    await vi.waitFor(async () => expect(Object.values(await health())).not.toContain('unknown'), WAIT);
+  return {
+    ...running,
     url,
-    child,
-    exited,
     configFile,
     auditFile,
-    lines,
-    logs,
-    stop,
     get,
-    events: (type?) => readJsonLines(auditFile).filter((event) => !type || event.type === type),
-    health: async () =>
-      Object.fromEntries((await get('/status')).backends.map(({ name, health }) => [name, health])),
+    health,
+    logs: (msg?) => parseLogs(lines.slice(earlier.lines), msg),
+    events: (type?) =>
+      readJsonLines(auditFile)
+        .slice(earlier.events)
+        .filter((event) => !type || event.type === type),
     rewriteConfig: (next) =>
       writeFileSync(configFile, typeof next === 'string' ? next : JSON.stringify(withAudit(next))),
   };
-  if (ready) await expect.poll(async () => Object.values(await gateway.health())).not.toContain('unknown');
-  return gateway;
 }
 
-/** A zombie has ended; whether anyone has collected it is up to the machine's init process. */
+/** Returns undefined if there is a flag other than these two, so that the real CLI parses it. */
+function toAppOptions([flag, ...rest]) {
+  if (flag === undefined) return {};
+  if (flag !== '--debug' && flag !== '--session-ttl') return undefined;
+  const option = flag === '--debug' ? { debug: true } : { sessionTtl: parseDuration(rest.shift()) };
+  const others = option.sessionTtl === 0 ? undefined : toAppOptions(rest);
+  return others && { ...option, ...others };
+}
+
+async function startApp(file, options, env) {
+  const [lines, errorLines] = [[], []];
+  const app = await App.create({
+    config: { file },
+    environment: { ...process.env, ...env },
+    stdout: collectLines(lines),
+    stderr: collectLines(errorLines),
+    sessionTtl: 30 * 60_000,
+    // The config was written a moment ago, by a clock with fractions of a millisecond.
+    startedAt: Date.now() + 1,
+    reloadInterval: 10,
+    ...options,
+  });
+  await app.listen({ host: '127.0.0.1', port: 0, cliCommand: 'vmcp' });
+  let closed: Promise<void> | undefined;
+  return {
+    lines,
+    stop(signal?) {
+      if (signal) throw new Error('Only a gateway that was started with "spawn: true" can get a signal');
+      closed ??= app.close().finally(() => app.killProcesses());
+      return closed;
+    },
+    reload: () => app.reload(),
+    stderr: () => errorLines.join('\n'),
+  };
+}
+
+function collectLines(lines) {
+  const write = (bytes, offset) => {
+    for (const line of bytes.subarray(offset).toString().split('\n').slice(0, -1)) lines.push(line);
+    return bytes.length;
+  };
+  return { destination: { write, sync: () => undefined }, isTerminal: false, hasColors: false };
+}
+
+function spawnGateway(file, args, env) {
+  const running = startVmcp(['serve', '-c', file, '--port', '0', ...args], env);
+  return { ...running, reload: () => running.child.kill('SIGHUP') };
+}
+
+/** A zombie counts as ended, because collecting it is up to the machine's init process. */
 export function isRunning(pid) {
   try {
     process.kill(pid, 0);
@@ -102,22 +135,3 @@ export function isRunning(pid) {
 
 /** The ids of the processes that a gateway run with `--debug` has started. */
 export const startedPids = (gateway) => gateway.logs('backend process started').map(({ pid }) => pid);
-
-/** Starts a command that keeps running, and collects its output. */
-export function startVmcp(args, env) {
-  const child = spawn(process.execPath, [CLI, ...args], { env: { ...process.env, ...env } });
-  const exited = once(child, 'close').then(([code]) => code);
-  const lines = [];
-  let stderr = '';
-  createInterface({ input: child.stdout }).on('line', (line) => lines.push(line));
-  child.stderr.on('data', (chunk) => {
-    stderr += chunk;
-  });
-  const logs = (msg?) =>
-    lines.map((line) => JSON.parse(line)).filter((line) => !msg || line.msg.includes(msg));
-  const stop = (signal = 'SIGTERM') => {
-    child.kill(signal);
-    return exited;
-  };
-  return { child, exited, lines, logs, stop, stderr: () => stderr };
-}

@@ -1,5 +1,5 @@
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from './cleanup.js';
 import { listen } from './sdk-servers.js';
 
 const AUDIENCE = 'vmcp-test';
@@ -15,7 +15,7 @@ export async function startIssuer() {
     response.writeHead(200, { 'content-type': 'application/json' });
     response.end(JSON.stringify(request.url === '/jwks' ? { keys } : { issuer, jwks_uri: `${issuer}/jwks` }));
   });
-  onTestFinished(server.close);
+  onCleanup(server.close);
   const issuer = new URL(server.url).origin;
   return {
     incomingAuth: {

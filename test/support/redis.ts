@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
-import { onTestFinished } from 'vitest';
 import { freePort, runRedis } from '../conformance/daemons.js';
+import { onCleanup } from './cleanup.js';
 import { tempFolder } from './gateway.js';
 
 export { freePort } from '../conformance/daemons.js';
@@ -11,7 +11,7 @@ export async function startRedis(args = [], password = undefined) {
   const folder = tempFolder();
   const connect = () => new Redis(port, '127.0.0.1', { password, protocol: 2, retryStrategy: () => null });
   let running = await runRedis(folder, port, args);
-  onTestFinished(() => running.stop());
+  onCleanup(() => running.stop());
   return {
     port,
     sessionStorage: { provider: 'redis', address: `127.0.0.1:${port}` },
@@ -29,7 +29,7 @@ export async function startRedis(args = [], password = undefined) {
     async monitor() {
       const client = connect();
       const monitor = await client.monitor().finally(() => client.disconnect());
-      onTestFinished(() => monitor.disconnect());
+      onCleanup(() => monitor.disconnect());
       const commands = [];
       monitor.on('monitor', (_time, words) => commands.push(words.join(' ')));
       return commands;

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { request as httpRequest } from 'node:http';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
+import { onCleanup } from './cleanup.js';
 import { startGateway } from './gateway.js';
 import { post, request } from './raw.js';
 import { startRedis } from './redis.js';
@@ -13,7 +14,9 @@ import { listen } from './sdk-servers.js';
 export async function startReplicas(config, { count = 3, redis = undefined, ...options } = {}) {
   const store = redis ?? (await startRedis());
   const shared = { sessionStorage: store.sessionStorage, ...config };
-  const replicas = await Promise.all(Array.from({ length: count }, () => startGateway(shared, options)));
+  const replicas = await Promise.all(
+    Array.from({ length: count }, () => startGateway(shared, { spawn: true, ...options })),
+  );
   let turn = 0;
   const balancer = await listen((incoming, response) => {
     const running = replicas.filter(({ child }) => !child.killed);
@@ -26,7 +29,7 @@ export async function startReplicas(config, { count = 3, redis = undefined, ...o
     response.on('close', () => upstream.destroy());
     incoming.pipe(upstream.on('error', () => response.destroy()));
   });
-  onTestFinished(balancer.close);
+  onCleanup(balancer.close);
   const group = {
     url: balancer.url,
     redis: store,
@@ -71,7 +74,7 @@ export function countUnderLoad(url, sessions) {
     isRunning = false;
     return Promise.all(loops);
   };
-  onTestFinished(stop);
+  onCleanup(stop);
   return {
     calls,
     stop,

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { buffer } from 'node:stream/consumers';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
 import { decode } from './protobuf.js';
 
 const SPAN_KINDS = ['unspecified', 'internal', 'server', 'client'];
@@ -49,7 +49,7 @@ export async function startCollector(tls?) {
   };
   const server = tls ? createTlsServer(tls, receive) : createServer(receive);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
+  onCleanup(() => void server.close().closeAllConnections());
 
   // Every signal nests alike: resources, then scopes, then items.
   const items = (signal, read) => () =>

@@ -84,7 +84,7 @@ test('audit lines go to a collector of their own, and outages are told and count
     },
   });
   const env = { OTEL_EXPORTER_OTLP_TRACES_TIMEOUT: '200', OTEL_EXPORTER_OTLP_METRICS_TIMEOUT: '200' };
-  const gateway = await startGateway(withKey('expired-key'), { env });
+  const gateway = await startGateway(withKey('expired-key'), { spawn: true, env });
   const told = (msg) => gateway.logs(msg).map(({ signal }) => signal);
   // From zero, or `increase` would miss the first outage.
   await pollMetric(gateway, FAILURES, { signal: 'logs' }).toBe(0);
@@ -94,7 +94,7 @@ test('audit lines go to a collector of their own, and outages are told and count
   await pollMetric(gateway, FAILURES, { signal: 'logs' }).toBe(1);
 
   gateway.rewriteConfig(withKey('renewed-key'));
-  gateway.child.kill('SIGHUP');
+  gateway.reload();
   await expect.poll(() => gateway.logs('config reloaded')).not.toEqual([]);
   collector.answer = 200;
   await call(gateway);
@@ -117,7 +117,7 @@ test('a collector that hangs holds up neither calls nor the end', async () => {
       telemetry: { ...ALL_SIGNALS, endpoint: collector.endpoint, insecure: true },
     },
     // Longer than the test may take, so that it ends only if nothing waits for an export.
-    { env: { OTEL_EXPORTER_OTLP_TIMEOUT: '600000' } },
+    { spawn: true, env: { OTEL_EXPORTER_OTLP_TIMEOUT: '600000' } },
   );
   await call(gateway);
   await expect.poll(() => collector.requests.length).toBeGreaterThanOrEqual(2);

@@ -67,7 +67,7 @@ test.each([
   ['stderr', 'backend stderr'],
   ['stdout', 'backend output'],
 ])('a flood on %s is cut and counted, and the last words before a crash are logged', async (stream, msg) => {
-  const gateway = await startGateway({ backends: [flooding('loud')] });
+  const gateway = await startGateway({ backends: [flooding('loud')] }, { spawn: true });
   const count = 20_000;
   const lastWords = 'Error: out of cheese\nat main';
   await (await rawSession(gateway.url)).call('loud_print', { stream, count, lastWords });
@@ -82,9 +82,12 @@ test.each([
 });
 
 test('the processes of one backend share its rate, and another backend has its own', async () => {
-  const gateway = await startGateway({
-    backends: [flooding('loud', { sessions: 'perClient' }), flooding('calm')],
-  });
+  const gateway = await startGateway(
+    {
+      backends: [flooding('loud', { sessions: 'perClient' }), flooding('calm')],
+    },
+    { spawn: true },
+  );
   const sessions = await Promise.all([1, 2, 3, 4].map(() => rawSession(gateway.url)));
   // Every process is started first, so that the bucket has no time to refill between the floods.
   for (const count of [0, 900]) await Promise.all(sessions.map((one) => one.call('loud_print', { count })));

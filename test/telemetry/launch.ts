@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
+import { onCleanup } from '../support/cleanup.js';
 import { CLI, writeConfig } from '../support/gateway.js';
 
 export const parsed = (lines) => lines.map((line) => JSON.parse(line));
@@ -20,7 +21,7 @@ export function launch(config, { args = [], nodeArgs = [] } = {}) {
     child.kill();
     return exited;
   };
-  onTestFinished(stop);
+  onCleanup(stop);
   const url = () => /http:\/\/[\d.:]+\/mcp/.exec(stdout[0] ?? '')?.[0];
   return {
     child,

@@ -184,7 +184,7 @@ test.skipIf(lacks('prlimit'))(
   'a failing audit sink shows, and what it withholds counts as failed',
   async () => {
     const web = await mockBackend('web');
-    const gateway = await startGateway({ backends: [web.entry], telemetry: METRICS_ON });
+    const gateway = await startGateway({ backends: [web.entry], telemetry: METRICS_ON }, { spawn: true });
     const limitFileSize = (bytes) =>
       execFileSync('prlimit', [`--pid=${gateway.child.pid}`, `--fsize=${bytes}:`]);
     await call(gateway, 'web_echo');

@@ -45,6 +45,7 @@ export function readTail(path: string, maxBytes: number): Buffer {
 /** The file, pipe or device at a path. It follows when something else takes that place, and a file rotates by size. */
 export class LogFile implements Destination {
   private descriptor: number;
+  private isClosed = false;
   private opened: Stats;
   /** The file's size after the last write to it from here. */
   private end: number | undefined;
@@ -63,6 +64,8 @@ export class LogFile implements Destination {
   }
 
   write(bytes: Buffer, offset: number): number {
+    // The system may have given the descriptor's number to another file by now.
+    if (this.isClosed) throw new Error('The audit file is closed');
     const size = this.sizeAtPath();
     if (!this.opened.isFile()) return offset + writeSync(this.descriptor, bytes, offset);
     const lineStart = offset === 0 ? 0 : bytes.lastIndexOf(NEWLINE, offset - 1) + 1;
@@ -90,6 +93,11 @@ export class LogFile implements Destination {
 
   sync(): Promise<void> | undefined {
     return this.isSynced ? syncData(this.descriptor) : undefined;
+  }
+
+  close(): void {
+    if (!this.isClosed) closeSync(this.descriptor);
+    this.isClosed = true;
   }
 
   private get isSynced(): boolean {

@@ -4,6 +4,7 @@ import { EVENT_TYPES } from '../../core/recorder.js';
 import { parseTime } from '../../trail/filter.js';
 import { FORMATS } from '../../trail/output/printer.js';
 import { SUMMARY_KEYS } from '../../trail/summary.js';
+import type { Io } from '../io.js';
 import { repeatable } from '../repeatable.js';
 
 const FILES = 'log files, plain or gzipped; stdin if there are none';
@@ -58,7 +59,7 @@ const decrypt = (): Option => new Option('--decrypt <file>', 'the private key fo
 const key = (): Option =>
   new Option('--key <file>', 'the audit.pub to check signatures with; may be repeated').argParser(repeatable);
 
-export function addAuditCommands(program: Command): void {
+export function addAuditCommands(program: Command, io: Io): void {
   const audit = program
     .command('audit')
     .description('query, verify and report on audit logs')
@@ -108,5 +109,5 @@ export function addAuditCommands(program: Command): void {
     .description('write audit.key and audit.pub, for signing the log')
     .option('--out <folder>', 'where to write them', '.')
     .option('--encryption', 'write data.key and data.pub, for encrypting captured data')
-    .action(async (options) => (await import('./keygen.js')).keygen(options));
+    .action(async (options) => (await import('./keygen.js')).keygen(io, options));
 }

@@ -2,13 +2,14 @@ import { generateKeyPairSync } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { printable } from '../../util/strings.js';
+import type { Io } from '../io.js';
 
 export interface KeygenOptions {
   readonly out: string;
   readonly encryption?: boolean;
 }
 
-export function keygen({ out, encryption }: KeygenOptions): void {
+export function keygen(io: Io, { out, encryption }: KeygenOptions): void {
   const stem = join(out, encryption ? 'data' : 'audit');
   const [privateFile, publicFile] = [`${stem}.key`, `${stem}.pub`];
   const existing = [privateFile, publicFile].find(existsSync);
@@ -26,5 +27,5 @@ export function keygen({ out, encryption }: KeygenOptions): void {
   const advice = encryption
     ? `Set audit.encryptDataTo to ${publicFile}. Keep ${privateFile} away from the gateway; --decrypt takes it`
     : `Set audit.signingKeyFile to ${privateFile}. Give ${publicFile} to whoever verifies the log`;
-  console.log(printable(`Wrote ${privateFile} and ${publicFile}. ${advice}`));
+  io.print(printable(`Wrote ${privateFile} and ${publicFile}. ${advice}`));
 }

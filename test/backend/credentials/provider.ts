@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { exportJWK, generateKeyPair } from 'jose';
 import Provider from 'oidc-provider';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
+import { onCleanup } from '../../support/cleanup.js';
 import { CLI } from '../../support/gateway.js';
 import { guardedBackend, sendJson, serve } from './servers.js';
 
@@ -81,7 +82,7 @@ export async function logIn(file, account, { env = {}, visit = browse, flags = [
   const child = spawn(process.execPath, [CLI, 'login', 'api', '-c', file, '--no-browser', ...flags], {
     env: { ...process.env, ...env },
   });
-  onTestFinished(() => void child.kill());
+  onCleanup(() => void child.kill());
   const closed = once(child, 'close');
   let output = '';
   for (const stream of [child.stdout, child.stderr])

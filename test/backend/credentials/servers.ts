@@ -2,14 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { request as httpRequest } from 'node:http';
 import { text as readBody } from 'node:stream/consumers';
 import { decodeJwt } from 'jose';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../../support/cleanup.js';
 import { listen, serveOverHttp, text } from '../../support/sdk-servers.js';
 
 export const KINDS = ['legacy', 'modern', 'sse'];
 
 export async function serve(listener) {
   const server = await listen(listener);
-  onTestFinished(server.close);
+  onCleanup(server.close);
   return { ...server, origin: new URL(server.url).origin };
 }
 
@@ -48,7 +48,7 @@ export async function guardedBackend(name, kind, identify, { challenge = () => '
     };
     return serveOverHttp(() => ({ tools: { whoami, [`only_${who}`]: whoami } }), kind);
   };
-  onTestFinished(() => Promise.all([...servers.values()].map(async (server) => (await server).close())));
+  onCleanup(() => Promise.all([...servers.values()].map(async (server) => (await server).close())));
   const guard = await serve(async (request, response) => {
     seen.push(request.headers);
     const who = await identify(request.headers, request);

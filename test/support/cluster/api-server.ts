@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, ServerResponse } from 'node:http';
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../cleanup.js';
 import { tempFolder, writeConfig } from '../gateway.js';
 import { createAdmin } from './admin.js';
 import { ApiError } from './api-error.js';
@@ -102,7 +102,7 @@ export async function startApiServer({
       answer(request, response);
     });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => {
+  onCleanup(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
   });

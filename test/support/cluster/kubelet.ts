@@ -1,4 +1,4 @@
-import { onTestFinished } from 'vitest';
+import { onCleanup } from '../cleanup.js';
 import { tempFolder } from '../gateway.js';
 import { createPod } from './pod.js';
 import { endpointUrls, reachableUrl, startServiceProxy } from './service-proxy.js';
@@ -52,7 +52,7 @@ export async function startKubelet(api, { images }) {
   );
   const unsubscribe = api.store.subscribe(changed);
   changed();
-  onTestFinished(async () => {
+  onCleanup(async () => {
     stopped = true;
     unsubscribe();
     clearImmediate(scheduled);

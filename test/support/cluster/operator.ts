@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { supportFile } from '../backends.js';
+import { onCleanup } from '../cleanup.js';
 import { startVmcp } from '../gateway.js';
 import { startApiServer } from './api-server.js';
 
@@ -66,7 +67,7 @@ export async function startCluster({ withheld = '', ...options } = {}) {
     api.patch('ClusterRole', 'vmcp-operator', {
       rules: rules.filter((rule) => !rule.resources.includes(withheld)),
     });
-  onTestFinished(() => expect(api.denied.filter((each) => each.resource !== withheld)).toEqual([]));
+  onCleanup(() => expect(api.denied.filter((each) => each.resource !== withheld)).toEqual([]));
   const statusOf = (kind, name, namespace?) => api.get(kind, name, namespace).status ?? {};
   let markers = 0;
   return {
@@ -103,7 +104,7 @@ export async function startOperator(api, { args = [], env = {} } = {}) {
     VMCP_IMAGE: IMAGE,
     ...env,
   });
-  onTestFinished(async () => {
+  onCleanup(async () => {
     await stop('SIGKILL');
     expect(stderr()).toBe('');
     expect(logs().filter(({ msg }) => /unhandled|crashed|Node.js warning/.test(msg))).toEqual([]);

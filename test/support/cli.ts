@@ -1,0 +1,64 @@
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { PassThrough } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { Io } from '../../src/cli/io.js';
+import { runCli } from '../../src/cli/program.js';
+import { supportFile } from './backends.js';
+
+export const CLI = supportFile('../../dist/cli/main.js');
+
+/** These take over the process that they run in. */
+const SPAWNED_COMMANDS = ['serve', 'operator', 'audit'];
+/** Node or a library reads these from the process, so a test that sets one needs a process of its own. */
+const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$)|_PROXY$/i;
+
+export const needsOwnProcess = (env) => Object.keys(env).some((name) => PROCESS_VARIABLE.test(name));
+
+/**
+ * Runs a command to its end, and returns its exit code and output. It runs in this process, unless `spawn` is set
+ * or it needs another folder or a variable that only a process can have. Then the built CLI runs it.
+ */
+export async function vmcp(args, { spawn = false, env = {}, ...options } = {}) {
+  const isSpawned =
+    spawn || options.cwd || needsOwnProcess(env) || args.some((word) => SPAWNED_COMMANDS.includes(word));
+  const environment = { ...process.env, ...env };
+  if (isSpawned) return runBuiltCli(args, { ...options, env: environment });
+
+  const [stdin, stdout, stderr] = [new PassThrough().end(), new PassThrough(), new PassThrough()];
+  const output = Promise.all([text(stdout), text(stderr)]);
+  const code = await runCli(args, new Io({ stdin, stdout, stderr, env: environment }));
+  stdout.end();
+  stderr.end();
+  return output.then(([stdout, stderr]) => ({ code, stdout, stderr }));
+}
+
+function runBuiltCli(args, options) {
+  return new Promise((resolve) => {
+    execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+      resolve({ code: error?.code ?? 0, stdout, stderr }),
+    );
+  });
+}
+
+/** Starts a command of the built CLI that keeps running, and collects its output. */
+export function startVmcp(args, env) {
+  const child = spawn(process.execPath, [CLI, ...args], { env: { ...process.env, ...env } });
+  const exited = once(child, 'close').then(([code]) => code);
+  const lines = [];
+  let stderr = '';
+  createInterface({ input: child.stdout }).on('line', (line) => lines.push(line));
+  child.stderr.on('data', (chunk) => {
+    stderr += chunk;
+  });
+  const stop = (signal = 'SIGTERM') => {
+    child.kill(signal);
+    return exited;
+  };
+  return { child, exited, lines, logs: (msg?) => parseLogs(lines, msg), stop, stderr: () => stderr };
+}
+
+/** Parses log lines, and keeps those whose message contains `msg`. */
+export const parseLogs = (lines, msg?) =>
+  lines.map((line) => JSON.parse(line)).filter((line) => !msg || line.msg.includes(msg));
