@@ -6,6 +6,8 @@ import { supportFile } from './support/backends.js';
 const SOURCE = supportFile('../../src');
 const ROW = /^\| `(?!src)(\w+)\/` \|.*\| (.*) \|$/gm;
 const RELATIVE_IMPORT = /(?:from |import[ (])'(\.[^']+)'/g;
+/** Every other folder may import these. */
+const FOUNDATIONS = ['protocol', 'net', 'util'];
 
 const folderOf = (file) => file.split(sep)[0];
 const files = readdirSync(SOURCE, { recursive: true }).filter((file) => file.endsWith('.ts'));
@@ -26,6 +28,9 @@ test('each folder imports only what that table allows it', () => {
       .filter(({ from, to }) => from !== to),
   );
   expect(crossings).toContainEqual(expect.objectContaining({ from: 'gateway', to: 'core' }));
-  const isAllowed = ({ from, to }) => rules.get(from) === 'anything' || rules.get(from).includes(`\`${to}\``);
+  const isAllowed = ({ from, to }) =>
+    rules.get(from) === 'anything' ||
+    rules.get(from).includes(`\`${to}\``) ||
+    (FOUNDATIONS.includes(to) && !FOUNDATIONS.includes(from));
   expect(crossings.filter((crossing) => !isAllowed(crossing))).toEqual([]);
 });

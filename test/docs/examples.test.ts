@@ -6,6 +6,7 @@ import { parse, parseAllDocuments, stringify } from 'yaml';
 import { Pins } from '../../src/access/pins.js';
 import { init } from '../../src/cli/init.js';
 import { validate } from '../../src/cli/validate.js';
+import { mockIo } from '../support/cli.js';
 import { tempFolder, writeConfig } from '../support/gateway.js';
 import { blocksOf, PAGES, ROOT } from './pages.js';
 import { shipped } from './validator.js';
@@ -16,18 +17,14 @@ const BLOCKS = PAGES.flatMap(blocksOf).filter(({ language }) => /^(yaml|jsonc?)$
 
 /** What `vmcp validate` does. Each variable or file that it misses is supplied, as a reader would. */
 function expectValid(file, folder = undefined) {
-  const spies = ['log', 'error'].map((method) => vi.spyOn(console, method).mockImplementation(() => {}));
-  onTestFinished(() => {
-    for (const spy of spies) spy.mockRestore();
-    vi.unstubAllEnvs();
-  });
+  onTestFinished(() => void vi.unstubAllEnvs());
   try {
-    validate({ file }, {});
+    validate(mockIo(), { file }, {});
   } catch ({ message }) {
     for (const [, name] of message.matchAll(/variable (\w+) is not set/g))
       vi.stubEnv(name, 'https://a.example');
     if (folder) writeConfig('', '.env', folder);
-    validate({ file }, {});
+    validate(mockIo(), { file }, {});
   }
 }
 
@@ -81,8 +78,6 @@ test.each(readdirSync(join(ROOT, 'docs/examples')).filter((name) => name.endsWit
 
 test('the starter file fits the schema', () => {
   const file = join(tempFolder(), 'vmcp.yaml');
-  const log = vi.spyOn(console, 'log').mockImplementation(() => {});
-  onTestFinished(() => log.mockRestore());
-  init({ output: file });
+  init(mockIo(), { output: file });
   expect(configErrors(parse(readFileSync(file, 'utf8')))).toEqual([]);
 });

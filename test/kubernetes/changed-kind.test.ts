@@ -11,11 +11,11 @@ spec: { groupRef: { name: team }, incomingAuth: { type: anonymous } }
 
 test('a file that comes to hold resources is served only after a restart', async () => {
   const file = writeConfig('name: plain\nbackends: []\n');
-  const load = await createSetupLoader({ file });
+  const load = await createSetupLoader({ file }, { environment: {} });
   writeFileSync(file, RESOURCES);
 
   expect(load().config.name).toBe('plain');
   expect(load).toThrow('now holds Kubernetes resources. Restart vmcp');
 
-  expect((await createSetupLoader({ file }))().config.name).toBe('front');
+  expect((await createSetupLoader({ file }, { environment: {} }))().config.name).toBe('front');
 });

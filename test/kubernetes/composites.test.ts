@@ -5,6 +5,7 @@ import { validate } from '../../src/cli/validate.js';
 import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
 import { customResourceDefinitions } from '../../src/kubernetes/render/crds.js';
 import { mockBackend } from '../support/backends.js';
+import { mockIo } from '../support/cli.js';
 import { connect } from '../support/clients.js';
 import { conformToSchema } from '../support/cluster/structural-schema.js';
 import { startGateway, writeConfig } from '../support/gateway.js';
@@ -17,7 +18,7 @@ const flow = (name, step = {}) => ({ name, steps: [{ ...STEP, ...step }] });
 const definition = (name, spec = flow(name)) => resource(KIND, name, spec);
 const using = (names, config = {}) =>
   gateway({ config: { compositeToolRefs: names.map((name) => ({ name })), ...config } });
-const load = (file) => loadSetup({ file }, {}, laptopConfigOf);
+const load = (file) => loadSetup({ file }, { environment: process.env }, laptopConfigOf);
 
 test.each(['cluster', 'render'])(
   'for %s, inline tools come first, then the references in order',
@@ -66,7 +67,7 @@ spec:
 ${yamlOf([GROUP, using(['flow'])])}`);
   const message = `${file}:10: ${KIND} "flow": spec.steps[1].arguments.text: reads the step "first", which may not have run yet. Add it to dependsOn`;
 
-  for (const check of [() => validate({ file }, {}), () => load(file)])
+  for (const check of [() => validate(mockIo(), { file }, {}), () => load(file)])
     expect(check).toThrow(expect.objectContaining({ lines: [message] }));
 });
 

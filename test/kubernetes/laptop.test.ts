@@ -19,7 +19,7 @@ import {
 } from './resource-files.js';
 
 const serve = (resources, options = {}) => startGateway({}, { file: writeResources(resources), ...options });
-const load = (choice) => loadSetup(choice, {}, laptopConfigOf);
+const load = (choice) => loadSetup(choice, { environment: process.env }, laptopConfigOf);
 const warningsOf = (...resources) => load({ file: writeResources([GROUP, ...resources]) }).warnings;
 
 test("the remote example serves both members with the file's Secret, and audits the calls", async () => {

@@ -53,7 +53,11 @@ test('passwords are mounted under the names that the gateway reads, and are in n
 });
 
 test("a laptop uses Redis with the file's passwords, and stops without a delay", () => {
-  const { config } = loadSetup({ file: writeResources([GROUP, ...SENTINELS]) }, {}, laptopConfigOf);
+  const { config } = loadSetup(
+    { file: writeResources([GROUP, ...SENTINELS]) },
+    { environment: process.env },
+    laptopConfigOf,
+  );
 
   expect(config.sessionStorage.redis).toMatchObject({
     master: 'main',

@@ -1,9 +1,10 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { render } from '../../src/cli/render.js';
 import { planFor } from '../../src/kubernetes/plan.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
+import { mockIo } from '../support/cli.js';
 import { CLI, vmcp } from '../support/gateway.js';
 import { errorsOf, findingsIn, findingsOf } from './findings.js';
 import { bearer, entry, GROUP, gateway, resource, secret, server, writeResources } from './resource-files.js';
@@ -115,12 +116,12 @@ test('validate warns that --name has no effect', () => {
 });
 
 test('render warns of an invalid namespace', () => {
-  const warn = vi.spyOn(console, 'error').mockImplementation(() => {});
-  vi.spyOn(process.stdout, 'write').mockReturnValue(true);
-  onTestFinished(() => void vi.restoreAllMocks());
-  render([writeResources([server()])], { namespace: 'Bad_NS', image: 'vmcp', clusterDomain: 'local' });
+  const io = mockIo();
+  render(io, [writeResources([server()])], { namespace: 'Bad_NS', image: 'vmcp', clusterDomain: 'local' });
 
-  expect(warn.mock.calls).toEqual([[expect.stringContaining('a cluster refuses the namespace "Bad_NS"')]]);
+  expect(io.printError.mock.calls).toEqual([
+    [expect.stringContaining('a cluster refuses the namespace "Bad_NS"')],
+  ]);
 });
 
 test('render reads a pipe, and warns that --name has no effect', async () => {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { vi } from 'vitest';
 import { Io } from '../../src/cli/io.js';
 import { runCli } from '../../src/cli/program.js';
 import { supportFile } from './backends.js';
@@ -62,3 +63,11 @@ export function startVmcp(args, env) {
 /** Parses log lines, and keeps those whose message contains `msg`. */
 export const parseLogs = (lines, msg?) =>
   lines.map((line) => JSON.parse(line)).filter((line) => !msg || line.msg.includes(msg));
+
+/** An `Io` for a test that calls a command's function itself. `print` and `printError` are mocks. */
+export const mockIo = () => ({
+  env: process.env,
+  stdout: new PassThrough(),
+  print: vi.fn(),
+  printError: vi.fn(),
+});

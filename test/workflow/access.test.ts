@@ -138,7 +138,7 @@ test('a run outlasts a reload and is seen out at shutdown, and a backend that is
       ...more,
     }),
   });
-  const gateway = await startGateway(config(1));
+  const gateway = await startGateway(config(1), { spawn: true });
   const { call, toolNames, heard } = await connect(gateway);
   await toolNames();
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { text as readBody } from 'node:stream/consumers';
-import { vi } from 'vitest';
 import { login } from '../../../src/cli/login.js';
+import { mockIo } from '../../support/cli.js';
 import { tempFolder, writeConfig } from '../../support/gateway.js';
 import { sendJson, serve } from './servers.js';
 
@@ -45,7 +45,8 @@ export async function steeredLogin(oauth = {}) {
     flags: {},
     /** The browser comes back with each of `answers` in turn. */
     async logIn(...answers) {
-      const printed = vi.spyOn(console, 'log').mockImplementation(async (line) => {
+      const io = mockIo();
+      io.print.mockImplementation(async (line) => {
         const address = /^http.*/m.exec(line)?.[0];
         if (!address) return;
         const query = Object.fromEntries(new URL(address).searchParams);
@@ -53,7 +54,7 @@ export async function steeredLogin(oauth = {}) {
         for (const answer of answers)
           await fetch(new URL(`${answer}&state=${query.state}`, query.redirect_uri));
       });
-      await login('api', { file }, { browser: false, ...site.flags }).finally(() => printed.mockRestore());
+      await login(io, 'api', { file }, { browser: false, ...site.flags });
     },
   };
   return site;
