@@ -38,7 +38,7 @@ const REPORTED: Readonly<Record<ReportedMetric, Instrument>> = {
   vmcp_redis_errors: { help: 'Redis commands that failed' },
 };
 
-const INSTRUMENTS = {
+export const INSTRUMENTS = {
   ...REPORTED,
   toolhive_mcp_requests: { help: 'Requests and notifications from clients' },
   toolhive_mcp_request_duration: duration('Time from a request to its outcome'),
