@@ -5,18 +5,18 @@ import { Failure } from '../core/failure.js';
 import type { Logger } from '../core/logger.js';
 import { ANONYMOUS_USER, tokenlessUser, UNKNOWN_USER, type User } from '../core/user.js';
 import { errorMessage } from '../util/errors.js';
-import { missingScopes } from './scopes.js';
+import type { JsonObject } from '../util/json.js';
 
 const BEARER = /^Bearer +([\w.~+/|:-]+=*)$/i;
 const ANY_BEARER = /^Bearer +\S/i;
 const OUTAGE_WARNING_GAP_MS = 60_000;
 
-/** A refusal in the terms of RFC 6750, which a client can act on. */
+/** A refusal in the terms of RFC 6750, which tells a client how to get a valid token. */
 export class Challenge extends Failure {
   constructor(
     readonly error: 'invalid_request' | 'invalid_token' | 'insufficient_scope',
     message: string,
-    /** Known when only a scope is missing. */
+    /** The user is known only if the token is valid and lacks a scope. */
     readonly user = UNKNOWN_USER,
   ) {
     const lacksScope = error === 'insufficient_scope';
@@ -24,10 +24,14 @@ export class Challenge extends Failure {
   }
 }
 
+/** Finds out who sent a request. */
 export interface Authenticator {
-  /** Whom a request counts as before its token is accepted, and for good if none is asked for. */
-  readonly beforeToken: User;
-  /** Takes the `Authorization` header. Throws a `Failure`. */
+  /**
+   * The user of a request whose token has not been accepted yet. Without authentication, it is the user of every
+   * request.
+   */
+  readonly defaultUser: User;
+  /** Takes the `Authorization` header. It throws a `Failure` if the caller is refused. */
   identify(authorization: string | undefined): User | Promise<User>;
 }
 
@@ -35,7 +39,7 @@ export async function createAuthenticator(settings: Settings, log: Logger): Prom
   const { type, oidc } = settings().incomingAuth;
   if (oidc) return tokenAuthenticator(oidc, settings, log);
   const user = type === 'local' ? systemUser() : ANONYMOUS_USER;
-  return { beforeToken: user, identify: () => user };
+  return { defaultUser: user, identify: () => user };
 }
 
 function systemUser(): User {
@@ -48,8 +52,8 @@ async function tokenAuthenticator(
   settings: Settings,
   log: Logger,
 ): Promise<Authenticator> {
-  const { InvalidToken, Verifier } = await import('./tokens/verifier.js');
-  const verifier = new Verifier(config, () => settings().incomingAuth.oidc?.clientSecret);
+  const { InvalidTokenError, TokenVerifier } = await import('./tokens/verifier.js');
+  const verifier = new TokenVerifier(config, () => settings().incomingAuth.oidc?.clientSecret);
   let quietUntil = 0;
 
   function withScopes(user: User): User {
@@ -59,27 +63,27 @@ async function tokenAuthenticator(
   }
 
   function accept(user: User): User {
-    // The provider works again, so its next outage is news.
+    // The provider works again, so its next outage is logged at once.
     quietUntil = 0;
     return withScopes(user);
   }
 
   function refuse(error: unknown): never {
-    if (error instanceof InvalidToken) throw new Challenge('invalid_token', error.message);
+    if (error instanceof InvalidTokenError) throw new Challenge('invalid_token', error.message);
     if (performance.now() >= quietUntil) {
       quietUntil = performance.now() + OUTAGE_WARNING_GAP_MS;
       log.warn('the identity provider cannot check tokens, so their requests are refused', {
         error: errorMessage(error),
       });
     }
-    // Not 401, on which a client would throw away a token that may be good.
+    // This is not a 401, because a client would then discard a token that may be valid.
     throw new Failure('unauthenticated', 'The identity provider cannot be reached. Try again later', {
       status: 503,
     });
   }
 
   return {
-    beforeToken: UNKNOWN_USER,
+    defaultUser: UNKNOWN_USER,
     identify(authorization) {
       const token = BEARER.exec(authorization ?? '')?.[1];
       if (!token && ANY_BEARER.test(authorization ?? ''))
@@ -89,8 +93,23 @@ async function tokenAuthenticator(
           'invalid_request',
           'Send an access token in the Authorization header, with the Bearer scheme',
         );
-      const user = verifier.userOf(token);
+      const user = verifier.authenticate(token);
       return user instanceof Promise ? user.then(accept, refuse) : withScopes(user);
     },
   };
+}
+
+/**
+ * Returns the required scopes that a token lacks. A scope counts as granted if a broader one implies it, in any
+ * number of steps.
+ */
+function missingScopes({ scope, scp }: JsonObject, { requiredScopes, impliedScopes }: OidcConfig): string[] {
+  if (requiredScopes.length === 0) return [];
+  const granted = new Set([scope ?? scp ?? []].flat().join(' ').split(' '));
+  // A loop over a set also visits the items that are added during the loop.
+  for (const broader of granted) {
+    if (Object.hasOwn(impliedScopes, broader))
+      for (const narrower of impliedScopes[broader] ?? []) granted.add(narrower);
+  }
+  return requiredScopes.filter((required) => !granted.has(required));
 }

@@ -8,7 +8,10 @@ import { indentedJson, tryParseJson } from '../util/wire-json.js';
 
 const FORMAT_VERSION = 1;
 
-/** Checked but not copied: a copy would lose a member named `__proto__`, and with it the digest. */
+/**
+ * A definition is checked but not copied, because a copy would lose a member named `__proto__` and so change the
+ * digest.
+ */
 const definition = z.custom<Named>((tool) => typeof asObject(tool).name === 'string');
 
 const pinFile = z.object({
@@ -17,7 +20,10 @@ const pinFile = z.object({
   listedInBothEras: z.array(z.string()).default([]),
 });
 
-/** The tool definitions that someone has reviewed. A tool has several if clients of different abilities get different ones. */
+/**
+ * The tool definitions that someone has reviewed. A tool has several if it differs by the client's era or
+ * capabilities.
+ */
 export class Pins {
   private readonly digests: ReadonlyMap<string, ReadonlySet<string>>;
 
@@ -31,7 +37,7 @@ export class Pins {
     );
   }
 
-  /** Throws an error that is fit to follow the file's name. */
+  /** Throws an error whose message is meant to follow the file's name. */
   static read(file: string): Pins {
     if (!existsSync(file)) throw new Error('does not exist. Write it with "vmcp pin"');
     const content = tryParseJson(readFileSync(file, 'utf8').replace(/^\ufeff/, ''));
@@ -50,14 +56,14 @@ export class Pins {
   }
 
   /**
-   * Whether the backend's pins were made by the first release, in one era. The gateway then has to connect to it as that
-   * release did, or it might show definitions that nobody has pinned.
+   * Whether the backend's pins come from the first release, which listed tools in only one era. The gateway then
+   * has to connect to the backend as that release did. Otherwise it might get definitions that nobody has pinned.
    */
   coverOneEra(backend: string): boolean {
     return this.byBackend.has(backend) && !this.listedInBothEras.includes(backend);
   }
 
-  /** Sorted throughout, so that a diff shows only what has changed. */
+  /** Writes the file with everything sorted, so that a diff shows only what has changed. */
   write(file: string): void {
     const sortKey = (tool: Named): string => `${tool.name} ${definitionDigest(tool)}`;
     const sorted = (tools: readonly Named[]): Named[] =>
@@ -68,13 +74,13 @@ export class Pins {
     const listedInBothEras = this.listedInBothEras.length > 0 ? this.listedInBothEras.toSorted() : undefined;
     replaceFile(
       file,
-      `${withVisibleText(indentedJson({ version: FORMAT_VERSION, backends, listedInBothEras }))}\n`,
+      `${escapeInvisible(indentedJson({ version: FORMAT_VERSION, backends, listedInBothEras }))}\n`,
     );
   }
 }
 
-/** A description can hide orders for a model in characters that a reviewer's editor does not draw. */
-function withVisibleText(json: string): string {
+/** Escapes invisible characters, in which a description could hide instructions for a model from a reviewer. */
+function escapeInvisible(json: string): string {
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return json.replace(/[\p{Default_Ignorable_Code_Point}\p{Cf}\p{Co}\x7f-\x9f\u2028\u2029]/gu, (char) =>
     char.split('').map(escaped).join(''),

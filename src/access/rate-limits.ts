@@ -1,22 +1,23 @@
 import type { BucketConfig, RateLimitConfig } from '../config/incoming.js';
-import type { Bucket } from '../core/replicas.js';
+import type { Bucket } from '../core/store.js';
 import type { User } from '../core/user.js';
 import { growingCache } from '../util/lru.js';
 import { TokenBucket } from '../util/token-bucket.js';
 
-/** Past this many, the bucket that has gone unused the longest is forgotten, and so starts full again. */
+/** Past this number, the least recently used bucket is forgotten, and so starts full again. */
 const MAX_BUCKETS = 100_000;
 
+/** A bucket, with the labels that its metrics get. */
 export interface ScopedBucket extends Bucket {
   readonly scope: 'shared' | 'per_user';
   readonly operation: 'server' | 'tool';
 }
 
-/** Token buckets that refill continuously. A call takes one token from each that applies, or from none. */
+/** Token buckets in this process. A call takes one token from every bucket that applies, or from none. */
 export class LocalBuckets {
   private readonly byKey = growingCache<TokenBucket>(MAX_BUCKETS);
 
-  /** Gives the wait for each bucket, in milliseconds like `now`. The call may go ahead if all are 0. */
+  /** Returns the wait for each bucket, in milliseconds. The call may go ahead if they are all 0. */
   take(buckets: readonly Bucket[], now: number): number[] {
     const found = buckets.map(
       ({ key, maxTokens, refillPeriod }) =>
@@ -46,7 +47,7 @@ export function bucketsFor(
   const add = (scope: ScopedBucket['scope'], tool: string, config: BucketConfig | undefined): void => {
     if (!config) return;
     const { maxTokens, refillPeriod } = config;
-    // The size is in the key, so that two entries for one tool do not overwrite each other's level.
+    // The key includes the size, so that two different entries for one tool get separate buckets.
     const key = `${maxTokens}/${refillPeriod}:${scope === 'shared' ? scope : `user:${user.key}`}:${tool}`;
     buckets.push({ key, maxTokens, refillPeriod, scope, operation: tool ? 'tool' : 'server' });
   };

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
+import { AccessControl } from '../access/access-control.js';
 import { createAuthenticator } from '../access/authenticator.js';
 import { Policy } from '../access/policy/policy.js';
-import { Rulebook } from '../access/rulebook.js';
 import { Reloader } from '../config/reload.js';
 import type { Config } from '../config/schema.js';
 import type { Environment } from '../config/variables.js';
@@ -98,7 +98,7 @@ export class App {
     });
     settings = gateway.settings;
     const frontend = new Frontend(gateway, await createAuthenticator(settings, log));
-    telemetry?.follow(() => frontend.vitals);
+    telemetry?.follow(() => frontend.stats);
     return new App(options, { gateway, frontend, store, telemetry, logs, cluster, initial, load });
   }
 
@@ -195,7 +195,10 @@ export class App {
       return !isSelf;
     });
     const { authz } = config.incomingAuth;
-    const rulebook = new Rulebook(policies && authz && new Policy(policies, authz, config.name, log), pins);
+    const rulebook = new AccessControl(
+      policies && authz && new Policy(policies, authz, config.name, log),
+      pins,
+    );
     this.applyWithMembers = () => {
       const discovery = this.membership?.discovery;
       const members = discovery?.backendsFor(setup);

@@ -7,7 +7,7 @@ import type { Gateway } from '../gateway/gateway.js';
 import type { Discovery } from '../kubernetes/gateway/discovery.js';
 import { errorMessage } from '../util/errors.js';
 
-/** What a gateway in a pod does with the API server. */
+/** What a gateway in a pod does with the Kubernetes API server. */
 export interface ClusterIntegration {
   attach(target: AttachTarget): Pipe;
   /** Starts status reports, and discovery if the config asks for it. */
@@ -20,7 +20,7 @@ export interface Membership {
   stop(): void;
 }
 
-/** The client library is large, so it loads only for a config that needs it. */
+/** The Kubernetes client is large, so it is loaded only for a config that needs it. */
 export async function connectToCluster(
   config: Config,
   environment: Environment,

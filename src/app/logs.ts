@@ -16,9 +16,9 @@ import { errorMessage } from '../util/errors.js';
 import { readEncryptionKey, readSigningKey } from '../util/key-files.js';
 import { type LogFormat, type LogStream, StandardOutput } from './standard-output.js';
 
-/** Long enough for one more try at a sink that has been failing. */
+/** This is long enough for one more attempt at a sink that has been failing. */
 const LAST_TRY_MS = 500;
-/** For composite tools to write their own events, once their steps no longer wait for the audit log. */
+/** The time for composite tools to write their own events, once their steps no longer wait for the audit log. */
 const LAST_EVENTS_MS = 50;
 
 export interface LogOptions {
@@ -29,29 +29,32 @@ export interface LogOptions {
   readonly logFormat?: LogFormat;
 }
 
+/** The application log and the audit log. */
 export interface Logs {
   readonly log: AppLogger;
   readonly recorder: Recorder;
   /** Where audit events go, for the start-up line. */
   readonly auditTarget: string;
-  /** Whether a sync of the audit file is under way, for which a plain exit would wait. */
+  /** Whether a sync of the audit file is in progress. A plain exit would wait for it. */
   readonly isSyncing: boolean;
-  /** For the end of the process. All flushes together wait a few seconds at most. */
+  /** Flushes both logs at shutdown. All flushes together wait a few seconds at most. */
   flush(): Promise<unknown>;
   /**
-   * Waits at most `milliseconds` for the audit log, seals it, and reports the lines that are lost. Calls that still
-   * wait for it then fail, so that their events are counted. Disconnect the clients first.
+   * Waits at most `milliseconds` for the audit log, writes its last checkpoint, and reports the lines that are
+   * lost. Calls that still wait for the log then fail, so that their events are counted. Disconnect the clients
+   * first.
    */
   close(milliseconds?: number): Promise<unknown>;
-  /** Seals the audit log and reports losses without waiting for a slow reader. No call is released. */
+  /** Writes the last checkpoint and reports losses, without waiting for a slow reader. No call is released. */
   closeNow(): Promise<unknown>;
   /** Closes the audit file, after the last flush. A file that is still being written is left to the process's exit. */
   closeFile(): void;
 }
 
+/** Where audit events go. */
 interface Output {
   readonly sink: Sink;
-  /** The sink, behind the form for people if that is wanted. */
+  /** The same sink, behind the pretty format if that is in use. */
   readonly lines: LineSink;
 }
 
@@ -60,7 +63,7 @@ export function openLogs(
   { name, audit }: Config,
   secrets: Secrets,
   { stdout, stderr, stdio, logFormat }: LogOptions,
-  /** Gets each audit line too. */
+  /** Receives a copy of each audit line. */
   copy?: (line: string) => void,
 ): Logs {
   const flusher = new Flusher();
@@ -90,9 +93,10 @@ export function openLogs(
     gateway: audit.component ?? name,
     secrets,
   });
-  // Trouble with stdout cannot be told on stdout.
-  const aside = events === standard && !stdio ? new StandardOutput(stderr, logFormat, secrets) : standard;
-  const { diagnosticLog: troubleLog } = aside;
+  // A problem with stdout cannot be reported on stdout.
+  const diagnostics =
+    events === standard && !stdio ? new StandardOutput(stderr, logFormat, secrets) : standard;
+  const { diagnosticLog: troubleLog } = diagnostics;
   events.sink.onChange = (failure) => {
     if (failure)
       return troubleLog.warn('audit events cannot be written', {
@@ -103,7 +107,7 @@ export function openLogs(
     recorder.flushCounts();
   };
   let hasReportedLoss = false;
-  const seal = async (): Promise<void> => {
+  const finish = async (): Promise<void> => {
     recorder.flushCounts();
     await ledger.close();
     await flusher.flush([events.sink]);
@@ -112,7 +116,7 @@ export function openLogs(
       hasReportedLoss = true;
       troubleLog.error('audit lines were lost', { lost: lost + unwritten });
     }
-    await flusher.flush([aside.sink]);
+    await flusher.flush([diagnostics.sink]);
   };
   return {
     log,
@@ -128,11 +132,11 @@ export function openLogs(
         events.sink.giveUp();
         await sleep(LAST_EVENTS_MS);
       }
-      await seal();
+      await finish();
     },
     async closeNow() {
       await flusher.flush([events.sink], 0);
-      await seal();
+      await finish();
     },
     closeFile() {
       if (recorder.status.unwritten === 0 && !events.sink.isSyncing) file?.close();

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import type { BackendConfig } from '../config/backends.js';
 import { isLoopback, isWildcardHost } from '../net/addresses.js';
 
+/** What identifies this gateway in a list of servers. */
 export interface Self {
   readonly configFile: string;
   /** Undefined with --stdio. */
@@ -9,7 +10,10 @@ export interface Self {
   readonly host: string;
 }
 
-/** A client's server list soon gains an entry for the gateway, which would then serve or start itself without end. */
+/**
+ * Whether a backend is this gateway itself. A client's server list often gains an entry for the gateway, which
+ * would then call or start itself without end.
+ */
 export function isThisGateway(backend: BackendConfig, { configFile, host, port }: Self): boolean {
   if (backend.transport === 'stdio') {
     const names = (argument: string): boolean =>

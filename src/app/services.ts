@@ -2,12 +2,13 @@ import type { Settings } from '../config/schema.js';
 import type { Environment } from '../config/variables.js';
 import type { Logger } from '../core/logger.js';
 import type { Meter } from '../core/observer.js';
-import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
+import type { Store } from '../core/store.js';
 import type { Telemetry } from '../telemetry/otel/telemetry.js';
 
-// Redis's client and the OpenTelemetry SDK are large, so each loads only for a config that needs it.
+// The Redis client and the OpenTelemetry SDK are large, so each is loaded only for a config that needs it.
 
+/** What telemetry and the store need from the app. */
 export interface Services {
   readonly settings: Settings;
   readonly version: string;
@@ -30,7 +31,10 @@ export async function startTelemetry(
   return createTelemetry({ ...services, namespace: namespace(services) });
 }
 
-/** The SDK reads these itself, and would send them to whichever collector a resource's writer names. */
+/**
+ * The OpenTelemetry SDK reads these variables itself, and would send them to whichever collector a resource's
+ * author names.
+ */
 function dropCollectorHeaders(log: Logger): void {
   for (const variable of Object.keys(process.env)) {
     if (!/^OTEL_EXPORTER_OTLP_(\w+_)?HEADERS$/i.test(variable)) continue;
@@ -45,7 +49,7 @@ function dropCollectorHeaders(log: Logger): void {
 export async function startStore(services: Services, meter: Meter | undefined): Promise<Store | undefined> {
   const { redis } = services.settings().sessionStorage;
   if (!redis) return undefined;
-  const { openStore } = await import('../store/store.js');
+  const { openRedisStore: openStore } = await import('../store/redis-store.js');
   return openStore({ ...services, redis, namespace: namespace(services), meter });
 }
 

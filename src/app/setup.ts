@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { Pins } from '../access/pins.js';
-import { type ParsedPolicies, policiesIn } from '../access/policy/parse.js';
+import { type ParsedPolicies, parseConfigPolicies } from '../access/policy/parse.js';
 import { resolvePath } from '../config/backends.js';
 import { readDocuments, type SourceDocument } from '../config/document.js';
 import { type Findings, type LoadedConfig, loadConfig, readConfigSource } from '../config/load.js';
@@ -14,7 +14,7 @@ import { errorMessage } from '../util/errors.js';
 import { asString, type JsonObject } from '../util/json.js';
 import { inspectWorkflows } from '../workflow/compile.js';
 
-/** `name` picks one of several VirtualMCPServers in a file of resources. */
+/** Which config to use. `name` picks one of several VirtualMCPServers in a file of resources. */
 export interface ConfigSelection {
   readonly file: string;
   readonly name?: string;
@@ -32,7 +32,10 @@ interface SetupOptions {
   readonly documents?: SourceDocument[];
 }
 
-/** Gives a function that loads the file, and again for each reload. The first load does not read it twice, as it may be a pipe. */
+/**
+ * Returns a function that loads the file, at the start and for each reload. The file is read only once for the
+ * first load, because it may be a pipe.
+ */
 export async function createSetupLoader(
   choice: ConfigSelection,
   options: Omit<SetupOptions, 'documents'>,
@@ -78,11 +81,11 @@ export function loadSetup(
   return { ...loaded, warnings: laptop?.warnings ?? loaded.warnings, policies, pins };
 }
 
-/** Finds what is wrong in a config's policies and composite tools, which its schema cannot read. */
+/** Finds the problems in a config's policies and composite tools, which its schema cannot check. */
 export function inspectConfig(
   content: JsonObject,
 ): Findings & { readonly policies: ParsedPolicies | undefined } {
-  const [policies, workflows] = [policiesIn(content), inspectWorkflows(content)];
+  const [policies, workflows] = [parseConfigPolicies(content), inspectWorkflows(content)];
   return {
     policies,
     errors: [...(policies?.errors ?? []), ...workflows.errors],

@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { setImmediate as nextTick } from 'node:timers/promises';
-import type { Store } from '../core/replicas.js';
+import type { Store } from '../core/store.js';
 import type { Frontend } from '../frontend/frontend.js';
 import type { HttpServer } from '../frontend/http/server.js';
 import type { Gateway } from '../gateway/gateway.js';

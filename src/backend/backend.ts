@@ -7,23 +7,23 @@ import { eraOf } from '../protocol/mcp.js';
 import { waitAtMost } from '../util/async.js';
 import { InFlightSet } from '../util/in-flight-set.js';
 import type { JsonObject } from '../util/json.js';
-import { Breaker } from './breaker.js';
+import { CircuitBreaker } from './circuit-breaker.js';
 import type { ActiveCall } from './connection.js';
 import { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
-import { authTypeOf } from './credentials/credentials.js';
+import { describeAuthType } from './credentials/credentials.js';
 import { Discovery } from './discovery.js';
 import { EraRefused, inEitherEra } from './eras/support.js';
 import { StaleToolSchema } from './failures.js';
 import { HealthRecord } from './health.js';
-import type { Link } from './link.js';
+import type { ManagedConnection } from './managed-connection.js';
 import { Pool } from './pool.js';
 import { visibleCapabilities } from './scope.js';
 import type { Subscriber } from './subscribers.js';
 import { Subscriptions } from './subscriptions.js';
 import { Supervisor } from './supervisor.js';
 
-/** One configured server, with all the connections that the gateway has to it. */
+/** One configured MCP server, with all the connections that the gateway has to it. */
 export class Backend {
   readonly discovery: Discovery;
   private readonly origin: string;
@@ -33,35 +33,39 @@ export class Backend {
   private readonly supervisor: Supervisor;
   private readonly calls = new InFlightSet<Promise<unknown>>();
   private readonly subscriptions = new Subscriptions();
-  private breaker: Breaker;
-  /** A start or a check has failed, so a backend that starts on demand is started to see whether it works. */
+  private breaker: CircuitBreaker;
+  /** A start or a check has failed. A backend that starts on demand is then started, to see whether it works. */
   private needsProbe = false;
-  /** What the primary link last negotiated. */
+  /** What the primary connection last negotiated. */
   private negotiated: Omit<BackendAddress, 'origin'> | undefined;
 
   constructor(
     readonly config: BackendConfig,
     private readonly context: BackendContext,
-    offerChanged: () => void,
+    onListingChange: () => void,
   ) {
     const { settings, log } = context;
     const events = {
-      listingChanged: (link: Link) => this.discovery.listingChanged(link),
+      listingChanged: (managed: ManagedConnection) => this.discovery.listingChanged(managed),
       connectFailed: () => {
         this.needsProbe = true;
         this.supervisor.checkSoon();
       },
-      trouble: () => this.supervisor.checkSoon(),
+      problem: () => this.supervisor.checkSoon(),
       connected: () => {
         this.noteNegotiated();
         if (!this.health.isAvailable) this.supervisor.checkNow();
       },
     };
     this.origin = config.transport === 'stdio' ? '' : new URL(config.url).origin;
-    this.connector = new Connector(config, context, offerChanged);
+    this.connector = new Connector(config, context, onListingChange);
     this.pool = new Pool(config, this.connector, events, context);
-    this.health = new HealthRecord(log, offerChanged);
-    this.breaker = new Breaker(config.name, settings().operational.failureHandling.circuitBreaker, log);
+    this.health = new HealthRecord(log, onListingChange);
+    this.breaker = new CircuitBreaker(
+      config.name,
+      settings().operational.failureHandling.circuitBreaker,
+      log,
+    );
     const { pool, health } = this;
     this.discovery = new Discovery({
       config,
@@ -69,11 +73,11 @@ export class Backend {
       pool,
       health,
       supervisor: () => this.supervisor,
-      offerChanged,
+      onListingChange,
     });
     const checks = {
       primary: () => this.checkPrimary(),
-      others: (startedAt: number) => this.checkOtherLinks(startedAt),
+      others: (startedAt: number) => this.checkOtherConnections(startedAt),
     };
     this.supervisor = new Supervisor(checks, this.health, settings, config);
   }
@@ -99,17 +103,22 @@ export class Backend {
       name: config.name,
       url: config.transport === 'stdio' ? undefined : config.url.replace(/(?<=\/\/)[^/]*@|[?#].*/g, ''),
       transport: address.transport,
-      authType: authTypeOf(config),
+      authType: describeAuthType(config),
       revision: address.revision,
       isIdle:
-        config.start === 'onDemand' && this.isAvailable && this.pool.all.every((link) => !link.connection),
+        config.start === 'onDemand' &&
+        this.isAvailable &&
+        this.pool.all.every((managed) => !managed.connection),
       ...this.health.status,
       ...this.breaker.status,
     };
   }
 
-  /** Waits, as long as the call itself would, until the caller's offer comes from the running backend. */
-  async replaceCachedOffer({ caller, cancellation }: Call): Promise<void> {
+  /**
+   * Waits until the caller's listing comes from the running backend and not from the cache. The call's timeout
+   * applies.
+   */
+  async waitForLiveListing({ caller, cancellation }: Call): Promise<void> {
     await withDeadline(this.callTimeout, cancellation, (deadline) =>
       deadline.race(this.discovery.replaceCached(caller)),
     );
@@ -117,25 +126,27 @@ export class Backend {
 
   async call(call: RoutedCall): Promise<JsonObject> {
     try {
-      return await this.send(call, (link, active) => link.call(active));
+      return await this.send(call, (managed, active) => managed.call(active));
     } catch (error) {
       if (!(error instanceof StaleToolSchema) || !call.route.tool) throw error;
       const { listing } = this.pool.acquire(call.caller);
       const { tools } = await call.cancellation.race(listing.refresh());
       const original = tools.find(({ name }) => name === call.route.target);
-      // The new definition has not been checked against the pins; the caller's next try will be.
+      // The new definition has not been checked against the pins. The caller's next attempt will be.
       if (!original || this.context.settings().pinFile) throw error;
       const route = { ...call.route, tool: { ...call.route.tool, original } };
-      return this.send({ ...call, route }, (link, active) => link.call(active));
+      return this.send({ ...call, route }, (managed, active) => managed.call(active));
     }
   }
 
   /** Forwards a `resources/subscribe`, and returns the function that ends the subscription. */
   subscribe(call: RoutedCall, subscriber: Subscriber): Promise<{ result: JsonObject; end(): Promise<void> }> {
     const { caller, route } = call;
-    return this.send(call, async (link, active) => {
-      const result = await link.subscribers.subscribe(route.target, subscriber, () => link.call(active));
-      return { result, end: this.subscriptions.add({ caller, uri: route.target, subscriber, link }) };
+    return this.send(call, async (managed, active) => {
+      const result = await managed.subscribers.subscribe(route.target, subscriber, () =>
+        managed.call(active),
+      );
+      return { result, end: this.subscriptions.add({ caller, uri: route.target, subscriber, managed }) };
     });
   }
 
@@ -144,18 +155,18 @@ export class Backend {
   }
 
   rootsChanged(caller: Caller): void {
-    const link = this.pool.find(caller);
-    // In a shared session the home tells the backend, as it follows.
-    if (!link?.connection?.handle) link?.rootsChanged();
+    const managed = this.pool.find(caller);
+    // In a session that replicas share, the home replica tells the backend when it syncs.
+    if (!managed?.connection?.handle) managed?.rootsChanged();
   }
 
-  /** Acts on what other replicas have done with the caller's session at this backend. */
-  async follow(caller: Caller): Promise<void> {
-    const link = this.pool.findShared(caller);
-    if (!link) return;
-    link.audience.join(caller, link.options.scope.capabilities);
-    await link.options.share?.follow(link);
-    if (caller.session?.shared?.isHome) link.applyLogLevel(caller);
+  /** Brings this backend's connection in line with what other replicas have done in the caller's session. */
+  async syncFromStore(caller: Caller): Promise<void> {
+    const managed = this.pool.findShared(caller);
+    if (!managed) return;
+    managed.clients.addSession(caller, managed.options.scope.capabilities);
+    await managed.options.share?.syncFromStore(managed);
+    if (caller.session?.shared?.isHome) managed.applyLogLevel(caller);
   }
 
   sweep(connected: readonly Caller[]): void {
@@ -166,10 +177,10 @@ export class Backend {
     this.supervisor.settingsChanged();
     const { circuitBreaker } = this.context.settings().operational.failureHandling;
     if (isDeepStrictEqual(circuitBreaker, this.breaker.config)) return;
-    this.breaker = new Breaker(this.config.name, circuitBreaker, this.context.log);
+    this.breaker = new CircuitBreaker(this.config.name, circuitBreaker, this.context.log);
   }
 
-  /** Gives the calls in flight `grace` milliseconds, then closes every connection. */
+  /** Gives the calls in flight `grace` milliseconds to finish, and then closes every connection. */
   async stop(grace: number): Promise<void> {
     this.supervisor.stop();
     this.discovery.close();
@@ -186,8 +197,11 @@ export class Backend {
     return { waitingFor: `Backend "${name}"`, timeout: own || fallback, key, max };
   }
 
-  /** Runs `work` on the caller's link, under the call's timeout and the circuit breaker. */
-  private async send<T>(call: RoutedCall, work: (link: Link, active: ActiveCall) => Promise<T>): Promise<T> {
+  /** Runs `work` on the caller's connection, under the call's timeout and the circuit breaker. */
+  private async send<T>(
+    call: RoutedCall,
+    work: (managed: ManagedConnection, active: ActiveCall) => Promise<T>,
+  ): Promise<T> {
     const deadline = new Deadline(this.callTimeout, call.cancellation);
     const active = { call, capabilities: visibleCapabilities(this.config, call.caller), deadline };
     const result = this.breaker.guard(() => inEitherEra(() => work(this.pool.acquire(call.caller), active)));
@@ -210,12 +224,14 @@ export class Backend {
     this.needsProbe = false;
   }
 
-  private checkOtherLinks(checkStartedAt: number): void {
+  private checkOtherConnections(checkStartedAt: number): void {
     const { pool } = this;
     const { primary } = pool;
-    for (const link of pool.all) {
-      if ((link !== primary || !link.connection) && link.needsCheck)
-        link.check().catch((error) => error instanceof EraRefused || this.supervisor.checkSoonAfter(error));
+    for (const managed of pool.all) {
+      if ((managed !== primary || !managed.connection) && managed.needsCheck)
+        managed
+          .check()
+          .catch((error) => error instanceof EraRefused || this.supervisor.checkSoonAfter(error));
     }
     this.subscriptions.restore((caller) => pool.acquire(caller));
     void pool.recheckEra(checkStartedAt);

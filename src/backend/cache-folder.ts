@@ -10,7 +10,7 @@ const MAX_FILE_BYTES = 16 * 1024 * 1024;
 const MAX_FILES = 1000;
 const MAX_UNUSED_MS = 90 * 24 * 3_600_000;
 
-/** The folder in which lists are kept between runs. The gateway works without it, so no failure here is thrown. */
+/** The folder in which lists are cached between runs. The gateway works without it, so nothing here throws. */
 export class CacheFolder {
   private isPruned = false;
   private hasFailed = false;
@@ -31,7 +31,7 @@ export class CacheFolder {
 
   write(name: string, text: string): void {
     this.change((folder) => {
-      // An older file must not stand in for one that is too large.
+      // If the new contents are too large to cache, the old file is out of date and has to go.
       if (Buffer.byteLength(text) > MAX_FILE_BYTES) return rmSync(join(folder, name), { force: true });
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       replaceFile(join(folder, name), text, 0o600);
@@ -65,7 +65,7 @@ function folderPath({ XDG_CACHE_HOME: home = '' }: Environment): string {
   return folder;
 }
 
-/** Each change to a backend's config leaves a file behind. */
+/** Removes old files. Each change to a backend's config leaves one behind. */
 function prune(folder: string): void {
   const files = readdirSync(folder)
     .map((name) => join(folder, name))

@@ -4,23 +4,27 @@ import type { Deadline } from '../core/deadline.js';
 import type { Capabilities } from '../protocol/capabilities.js';
 import type { Era, Implementation, LogLevel } from '../protocol/mcp.js';
 import type { JsonObject } from '../util/json.js';
-import type { StreamEvents, Transport } from './channels/channel.js';
+import type { StreamEvents, TransportType } from './transports/transport.js';
 
 /** A client's call while a backend works on it. */
 export interface ActiveCall {
   readonly call: RoutedCall;
-  /** What the backend may be told that this caller can do. */
+  /** The caller's capabilities, as far as the backend may be told about them. */
   readonly capabilities: Capabilities;
   readonly deadline: Deadline;
 }
 
+/** The options of a request to a backend. */
 export interface ExchangeOptions extends RequestOptions {
-  /** Missing on the gateway's own requests. */
+  /** The client's call. It is missing on the gateway's own requests. */
   readonly origin?: ActiveCall;
 }
 
-/** What a backend sends unasked. `origin` is given when the transport ties the message to a call. */
-export interface Inbound extends StreamEvents {
+/**
+ * Receives the notifications and requests that a backend sends. `origin` is given if the transport ties one to a
+ * call.
+ */
+export interface InboundHandler extends StreamEvents {
   notification(method: string, params: JsonObject, origin?: ActiveCall): void;
   request(
     method: string,
@@ -30,25 +34,26 @@ export interface Inbound extends StreamEvents {
   ): Promise<JsonObject>;
 }
 
-/** What the gateway says of itself on a connection. */
+/** How the gateway introduces itself on a connection. */
 export interface ClientInfo {
   readonly identity: Implementation;
   readonly capabilities: Capabilities;
 }
 
 /** How a connection is to be opened. */
-export interface Introduction extends ClientInfo {
-  /** The only era that may be negotiated. Undefined for a process, which may speak either. */
+export interface HandshakeOptions extends ClientInfo {
+  /** The only era that may be negotiated. It is undefined for a process, which may speak either. */
   readonly era: Era | undefined;
-  /** Ends the opening. */
+  /** Cancels the attempt to connect. */
   readonly cancellation: Cancellation;
   /** Other replicas may join the session. */
   readonly isShared?: boolean;
-  /** The session that another replica has begun, if the connection is to go on with that. */
+  /** A session that another replica has begun. If it is given, the connection joins it and makes no handshake. */
   readonly joins?: SessionHandle;
 }
 
-export interface ServerFacts {
+/** What a server has said about itself in the handshake. */
+export interface ServerInfo {
   readonly revision: string;
   readonly capabilities: JsonObject;
   readonly instructions: string | undefined;
@@ -57,28 +62,30 @@ export interface ServerFacts {
 /** What another replica needs to join a session at a backend. */
 export interface SessionHandle {
   readonly id: string;
-  readonly server: ServerFacts;
+  readonly server: ServerInfo;
 }
 
-/** One open conversation with a backend. Each era has an adapter, and nothing above this knows which. */
+/** One open connection to a backend. Each era implements it, so the code above it need not know the era. */
 export interface Connection {
-  readonly server: ServerFacts;
-  readonly transport: Transport;
-  /** False when the backend has no way to send list changes, so that its lists have to be polled. */
-  readonly hearsChanges: boolean;
+  readonly server: ServerInfo;
+  readonly transport: TransportType;
+  /** False if the backend has no way to announce list changes, so that its lists have to be polled. */
+  readonly receivesListChanges: boolean;
   readonly closed: Cancellation;
-  /** Begins to listen for what the backend sends unasked. Called once, after the handshake. */
+  /** Starts listening for the backend's notifications. It is called once, after the handshake. */
   start(): Promise<void>;
   request(method: string, params: JsonObject, options: ExchangeOptions): Promise<JsonObject>;
   /** Resolves if the backend is alive. */
   ping(cancellation: Cancellation): Promise<void>;
-  /** For a backend that keeps a log level between requests. */
+  /** Only for a backend that keeps a log level between requests. */
   setLogLevel?(level: LogLevel, cancellation: Cancellation): Promise<void>;
-  /** For a backend that keeps roots between requests. */
+  /** Only for a backend that keeps roots between requests. */
   rootsChanged?(): void;
-  /** Set when replicas share the session. It then hears nothing between calls unless it is told to `listen`. */
+  /**
+   * Set if replicas share the session. The connection then receives nothing between calls until `listen` is called.
+   */
   readonly handle?: SessionHandle;
   listen?(until: Cancellation): Promise<unknown>;
-  /** `keepsSession` leaves a shared session open for the other replicas. */
+  /** With `keepsSession`, a shared session stays open for the other replicas. */
   close(keepsSession?: boolean): Promise<void>;
 }

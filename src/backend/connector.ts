@@ -2,15 +2,16 @@ import type { BackendConfig } from '../config/backends.js';
 import type { Cancellation } from '../core/cancellation.js';
 import { withDeadline } from '../core/deadline.js';
 import { Failure } from '../core/failure.js';
+import type { Logger } from '../core/logger.js';
 import { passthroughSecrets } from '../core/secrets.js';
 import { errorMessage } from '../util/errors.js';
-import type { Connection, Inbound, Introduction } from './connection.js';
+import type { Connection, HandshakeOptions, InboundHandler } from './connection.js';
 import type { BackendContext } from './context.js';
-import type { Holder } from './credentials/credentials.js';
+import type { CredentialOwner } from './credentials/credentials.js';
 import { EraRefused, EraSupport } from './eras/support.js';
 import { unavailable } from './failures.js';
-import type { Attempt, Opener } from './opener.js';
 import { Rpc } from './rpc.js';
+import type { Transport, TransportEvents } from './transports/transport.js';
 
 /** Opens connections to one backend, within the startup timeout and `maxConcurrentStarts`. */
 export class Connector {
@@ -26,9 +27,9 @@ export class Connector {
   }
 
   connect(
-    own: Omit<Introduction, 'identity' | 'cancellation'>,
-    holder: Holder,
-    inbound: Inbound,
+    own: Omit<HandshakeOptions, 'identity' | 'cancellation'>,
+    credentialOwner: CredentialOwner,
+    inbound: InboundHandler,
     stopping: Cancellation,
   ): Promise<Connection> {
     const start = (): Promise<Connection> => {
@@ -39,10 +40,10 @@ export class Connector {
         key: 'operational.timeouts.startup',
       };
       return withDeadline(limit, stopping, (cancellation) =>
-        this.attempt({ ...own, identity: this.context.identity, cancellation }, holder, inbound),
+        this.attempt({ ...own, identity: this.context.identity, cancellation }, credentialOwner, inbound),
       );
     };
-    return this.config.transport === 'stdio' ? this.context.processes.inTurn(start) : start();
+    return this.config.transport === 'stdio' ? this.context.processes.limitStarts(start) : start();
   }
 
   async close(): Promise<void> {
@@ -52,17 +53,21 @@ export class Connector {
     );
   }
 
-  private async attempt(introduction: Introduction, holder: Holder, inbound: Inbound): Promise<Connection> {
+  private async attempt(
+    handshake: HandshakeOptions,
+    credentialOwner: CredentialOwner,
+    inbound: InboundHandler,
+  ): Promise<Connection> {
     const { config } = this;
-    const log = this.context.log.masking(passthroughSecrets(holder.sender?.passthrough));
+    const log = this.context.log.masking(passthroughSecrets(credentialOwner.sender?.passthrough));
     let opened: Rpc[] = [];
     const attempt: Attempt = {
-      introduction,
-      holder,
+      handshake,
+      credentialOwner,
       log,
-      open(channel) {
-        if (introduction.cancellation.reason) throw introduction.cancellation.reason;
-        const rpc = new Rpc(config.name, channel, inbound, log);
+      open(createTransport) {
+        if (handshake.cancellation.reason) throw handshake.cancellation.reason;
+        const rpc = new Rpc(config.name, createTransport, inbound, log);
         opened.push(rpc);
         return rpc;
       },
@@ -72,16 +77,19 @@ export class Connector {
       const connection = await (await this.opener).open(attempt);
       await connection.start();
       opened = opened.filter((rpc) => rpc.closed !== connection.closed);
-      if (introduction.era && !introduction.joins) this.eras.opened(introduction.era);
+      if (handshake.era && !handshake.joins) this.eras.opened(handshake.era);
       return connection;
     } catch (error) {
-      throw this.explain(error, introduction);
+      throw this.explain(error, handshake);
     } finally {
       for (const rpc of opened) void rpc.close();
     }
   }
 
-  /** The SDK's clients and undici take a quarter of the gateway's start, which a client on --stdio has to wait for. */
+  /**
+   * The opener is loaded on first use. The SDK's clients and undici take a quarter of the gateway's start-up time,
+   * which a client on --stdio has to wait for.
+   */
   private async loadOpener(): Promise<Opener> {
     const { config, context } = this;
     try {
@@ -89,13 +97,13 @@ export class Connector {
         ? new (await import('./process-opener.js')).ProcessOpener(config, context)
         : new (await import('./url-opener.js')).UrlOpener(config, context, this.eras);
     } catch (error) {
-      // A CA bundle that cannot be read may be there at the next try.
+      // A CA bundle that cannot be read now may be readable at the next attempt.
       this.opener = undefined;
       throw error;
     }
   }
 
-  private explain(error: unknown, { era, cancellation }: Introduction): Failure {
+  private explain(error: unknown, { era, cancellation }: HandshakeOptions): Failure {
     const { name, transport } = this.config;
     const failure =
       error instanceof Failure && error.reason !== 'backend_error'
@@ -105,4 +113,19 @@ export class Connector {
     if (era === undefined || transport === 'sse' || wasStopped) return failure;
     return this.eras.failed(era, error) ? new EraRefused(era, failure) : failure;
   }
+}
+
+/** One attempt to open a connection. */
+export interface Attempt {
+  readonly handshake: HandshakeOptions;
+  readonly credentialOwner: CredentialOwner;
+  readonly log: Logger;
+  /** Opens a transport. It is closed again unless the resulting connection uses it. */
+  open(createTransport: (events: TransportEvents) => Transport): Rpc;
+}
+
+/** Makes the handshake with one kind of backend: a process or a URL. */
+export interface Opener {
+  open(attempt: Attempt): Promise<Connection>;
+  close?(): Promise<void>;
 }

@@ -10,16 +10,16 @@ import type { Implementation } from '../protocol/mcp.js';
 import type { CacheFolder } from './cache-folder.js';
 import type { Processes } from './processes.js';
 
-/** The tools that a backend has just listed on one link. */
+/** The tools that a backend has just listed on one connection. */
 export interface ToolListing {
   readonly backend: string;
-  readonly link: string;
-  /** The link whose listing this one had until it fetched its own. */
+  readonly connectionKey: string;
+  /** The key of the connection whose listing was shown to these callers before this one arrived. */
   readonly baselineKey: string;
   readonly tools: readonly Named[];
 }
 
-/** What every part of a backend shares. */
+/** What the parts of a backend need from the rest of the gateway. */
 export interface BackendContext {
   readonly settings: Settings;
   readonly log: Logger;

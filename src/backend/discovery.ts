@@ -9,17 +9,17 @@ import type { BackendContext } from './context.js';
 import { inEitherEra } from './eras/support.js';
 import { isAboutCredentials } from './failures.js';
 import type { HealthRecord } from './health.js';
-import type { Link } from './link.js';
+import type { ManagedConnection } from './managed-connection.js';
 import type { Pool } from './pool.js';
 import { SavedListings } from './saved-listings.js';
 import { scopeKey, withoutOwner } from './scope.js';
 import type { Supervisor } from './supervisor.js';
 
-/** How long after a backend announces a change a list waits, so that it shows the change. */
+/** After a backend has announced a change, a list request waits up to this long so that it can include the change. */
 const ANNOUNCED_CHANGE_WAIT_MS = 1000;
 /**
- * Codex gives a server on stdio one second from its start to list its tools. Until the gateway is that old, a backend
- * with saved lists starts only for a call, so that it does not take the CPU from that answer.
+ * Codex gives a stdio server one second from its start to list its tools. Until the gateway is that old, a backend
+ * with cached lists starts only for a call, so that its start does not take CPU time from that answer.
  */
 const DEFERRED_UNTIL_MS = 1000;
 
@@ -29,10 +29,13 @@ export interface DiscoveryParts {
   readonly pool: Pool;
   readonly health: HealthRecord;
   readonly supervisor: () => Supervisor;
-  readonly offerChanged: () => void;
+  readonly onListingChange: () => void;
 }
 
-/** Finds what one backend offers to each caller: from a live connection if there is one, else from saved lists. */
+/**
+ * Finds what one backend lists for each caller: from a live connection if there is one, and otherwise from the
+ * cache.
+ */
 export class Discovery {
   /** Set while the backend should not start yet. */
   startDelay: Promise<void> | undefined;
@@ -55,85 +58,98 @@ export class Discovery {
     return !this.saved.isEmpty;
   }
 
-  offerFor(caller: Caller): BackendListing | undefined {
+  listingFor(caller: Caller): BackendListing | undefined {
     const { config, pool, health } = this.parts;
     const scope = pool.discoveryScopeFor(caller);
     const own = pool.find(caller)?.listing.current ?? pool.findDiscovery(caller)?.listing.current;
     const primary = pool.primary?.listing.current;
     const isUp = health.isAvailable || (this.startedFromCache && health.status.health === 'unknown');
-    // A backend that has not run since the restart must not keep a name from one that does.
+    // A backend that has not run since the gateway started must not keep a name from one that is running.
     const usesSaved = !own && (isUp || this.hasListed);
     const saved = usesSaved ? (primary ? this.saved.find(scope) : this.saved.nearest(scope)) : undefined;
     const listing = own ?? saved ?? primary;
-    // What the gateway's credential sees gives routes to a caller with another, but is not shown to them.
+    // A listing fetched with the gateway's credential can route calls of a caller who has their own, but is not
+    // shown to them.
     const available = isUp && (own !== undefined || scope.credential === '');
     return listing && { backend: config.name, listing, available, isCached: saved !== undefined };
   }
 
-  listingChanged(link: Link): void {
-    const { config, context, pool, offerChanged } = this.parts;
-    const listing = link.listing.current;
-    // A process that has had no call and no roots shows nothing of its user, and so stands in for discovery.
+  listingChanged(managed: ManagedConnection): void {
+    const { config, context, pool, onListingChange } = this.parts;
+    const listing = managed.listing.current;
+    // A process that has had no call and no roots knows nothing about its user, so its listing can serve for
+    // discovery.
     const isUntouched =
-      config.start === 'onDemand' && !link.hasHadCalls && !link.options.scope.capabilities.hasRoots;
-    if (listing && (link.isDiscovery || isUntouched)) {
-      const scope = withoutOwner(link.options.scope);
+      config.start === 'onDemand' && !managed.hasHadCalls && !managed.options.scope.capabilities.hasRoots;
+    if (listing && (managed.isDiscovery || isUntouched)) {
+      const scope = withoutOwner(managed.options.scope);
       const key = scopeKey(scope);
-      if (!link.isDiscovery)
-        context.toolsListed({ backend: config.name, link: key, baselineKey: key, tools: listing.tools });
+      if (!managed.isDiscovery)
+        context.toolsListed({
+          backend: config.name,
+          connectionKey: key,
+          baselineKey: key,
+          tools: listing.tools,
+        });
       this.saved.save(scope, listing, {
         outdatesOthers: key === scopeKey(pool.discoveryScopeFor(SYSTEM_CALLER)),
       });
       this.hasListed = true;
     }
-    offerChanged();
+    onListingChange();
   }
 
   close(): void {
     this.saved.flush();
   }
 
-  /** Resolves when the caller's listing is there, or has been waited for long enough. */
-  async warm(caller: Caller, { acceptsCached }: { acceptsCached: boolean }): Promise<void> {
+  /** Resolves when the caller's listing has arrived, or has been waited for long enough. */
+  async waitForListing(caller: Caller, { acceptsCached }: { acceptsCached: boolean }): Promise<void> {
     const { config, context, pool, health, supervisor } = this.parts;
     const until = (time: number, work: Promise<unknown>): Promise<unknown> =>
       waitAtMost(time - performance.now(), work);
     const listed = config.start === 'onDemand' ? Promise.resolve() : this.prefetch(caller);
-    const offer = acceptsCached ? this.offerFor(caller) : undefined;
-    if (offer?.isCached && offer.available) return;
+    const current = acceptsCached ? this.listingFor(caller) : undefined;
+    if (current?.isCached && current.available) return;
     const { coldStartWait } = context.settings().operational;
     if (!health.status.checkedAt) await until(this.createdAt + coldStartWait, supervisor().firstCheck);
     if (!health.isAvailable) return;
     const discovery = pool.findDiscovery(caller);
     if (discovery && !discovery.listing.current) await until(discovery.createdAt + coldStartWait, listed);
-    for (const link of [discovery, pool.find(caller)]) {
-      if (link?.listing.isStale)
-        await until(link.announcedAt + ANNOUNCED_CHANGE_WAIT_MS, link.listing.settled());
+    for (const managed of [discovery, pool.find(caller)]) {
+      if (managed?.listing.isStale)
+        await until(managed.announcedAt + ANNOUNCED_CHANGE_WAIT_MS, managed.listing.settled());
     }
   }
 
-  /** The backend's live listing for this caller. A process that starts on demand is asked on the caller's own link. */
+  /**
+   * Fetches the backend's live listing for this caller. A process that starts on demand is asked on the caller's
+   * own connection.
+   */
   fetch(caller: Caller): Promise<Listing> {
     const { config, pool } = this.parts;
     return inEitherEra(async () => {
-      const link = config.start === 'onDemand' ? pool.acquire(caller) : pool.acquireDiscovery(caller);
-      link.usedAt = performance.now();
-      return link.listing.load();
+      const managed = config.start === 'onDemand' ? pool.acquire(caller) : pool.acquireDiscovery(caller);
+      managed.usedAt = performance.now();
+      return managed.listing.load();
     });
   }
 
-  /** Resolves when the caller's offer no longer comes from saved lists. */
+  /** Resolves when the caller's listing no longer comes from the cache. */
   async replaceCached(caller: Caller): Promise<void> {
-    const { pool, offerChanged } = this.parts;
+    const { pool, onListingChange } = this.parts;
     await this.fetch(caller).catch((error) => {
-      // The gateway's own live listing will do, as it does for a caller who has no saved one.
+      // The gateway's own live listing is used instead, as it is for a caller who has no cached one.
       if (!pool.primary?.listing.current) throw error;
       this.saved.forget(pool.discoveryScopeFor(caller));
-      offerChanged();
+      onListingChange();
     });
   }
 
-  /** Opens the link that lists for callers like this one, unless the backend is failing. Health checks keep it current. */
+  /**
+   * Opens the discovery connection for callers like this one, unless the backend is failing. Health checks keep it
+   * current.
+   */
   private async prefetch(caller: Caller): Promise<void> {
     const { context, pool, health, supervisor } = this.parts;
     if (this.startDelay) await this.startDelay;
@@ -155,7 +171,7 @@ export class Discovery {
         });
       const added = pool.findDiscovery(caller);
       if (!added) return;
-      // The caller may come back with a better token, and must not wait for a health check then.
+      // The caller may come back with a better token, and should not have to wait for a health check then.
       if (isAboutCredentials(error)) pool.discard(added);
       supervisor().checkSoonAfter(error);
     }

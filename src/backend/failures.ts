@@ -13,19 +13,23 @@ export class Undelivered extends Failure {
   }
 }
 
+/** The parts of an HTTP response that a failure is built from. */
 export interface HttpReply {
   readonly status: number;
-  /** Undefined when the reply was an event stream. */
+  /** It is undefined if the response was an event stream. */
   readonly body?: string;
   /** What a person can do, if the backend wants more scopes than the token has. */
   readonly remedy?: string;
 }
 
-/** An HTTP reply outside 2xx. Of its body only a JSON-RPC error is kept, since other text may echo a credential. */
+/**
+ * An HTTP response outside 2xx. Only a JSON-RPC error is kept from its body, because other text may echo a
+ * credential.
+ */
 export class HttpRefusal extends Failure {
   readonly httpStatus: number;
   /** The id of the request that the body's JSON-RPC error answers. */
-  readonly answers: unknown;
+  readonly requestId: unknown;
   readonly aboutCredentials: boolean;
 
   constructor(backend: string, { status, body = '', remedy }: HttpReply) {
@@ -38,14 +42,14 @@ export class HttpRefusal extends Failure {
         : unavailable(backend, `it answered HTTP ${status}${advice}`);
     super(reason, message, { code, data });
     this.httpStatus = status;
-    this.answers = id;
+    this.requestId = id;
     this.aboutCredentials = aboutCredentials;
   }
 }
 
 /** The gateway could not get the token that the backend needs. */
 export class NoCredential extends Failure {
-  /** `isOutage` is for when the token's issuer failed, and did not refuse. */
+  /** `isOutage` means that the token's issuer failed, as opposed to refusing. */
   constructor(
     backend: string,
     problem: string,
@@ -55,14 +59,14 @@ export class NoCredential extends Failure {
   }
 }
 
-/** Such a failure says nothing of whether the backend works for callers with other credentials. */
+/** Whether a failure is about credentials. If so, the backend may still work for callers with other ones. */
 export function isAboutCredentials(error: unknown): boolean {
   return error instanceof HttpRefusal
     ? error.aboutCredentials
     : error instanceof NoCredential && !error.isOutage;
 }
 
-/** The backend's list of mirrored arguments has changed; it has not run the call. */
+/** The backend's `x-mcp-header` annotations have changed since it was listed, so it has not run the call. */
 export class StaleToolSchema extends Failure {
   constructor(problem: string) {
     super('backend_error', `The backend refused the gateway's request: ${problem}`);

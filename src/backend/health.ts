@@ -10,7 +10,7 @@ type HealthStatus = Pick<
   'health' | 'consecutiveFailures' | 'lastError' | 'checkedAt' | 'changedAt'
 >;
 
-/** A backend's health, in ToolHive's states, from the results of its checks. */
+/** Derives a backend's health, in ToolHive's states, from the results of its checks. */
 export class HealthRecord {
   status: HealthStatus = {
     health: 'unknown',
@@ -38,7 +38,7 @@ export class HealthRecord {
 
   failed(failure: Failure, threshold: number): void {
     const failures = this.status.consecutiveFailures + 1;
-    const lastError = { category: categoryOf(failure), message: failure.message };
+    const lastError = { category: categorize(failure), message: failure.message };
     const down = lastError.category === 'authentication_failed' ? 'unauthenticated' : 'unhealthy';
     if (lastError.message !== this.status.lastError?.message)
       this.log.warn('backend check failed', { error: lastError.message });
@@ -51,7 +51,7 @@ export class HealthRecord {
     const checkedAt = new Date();
     const changedAt = health === this.status.health ? this.status.changedAt : checkedAt;
     this.status = { health, consecutiveFailures, lastError, checkedAt, changedAt };
-    // Lists from the cache are shown while the health is unknown.
+    // Cached lists are shown while the health is unknown, so leaving that state changes what is listed.
     if (wasUnknown && health !== 'unknown' && !this.isAvailable) this.availabilityChanged();
     if (this.isAvailable === wasAvailable) return;
     if (wasAvailable) this.log.warn('backend is down; its items are no longer listed');
@@ -60,7 +60,7 @@ export class HealthRecord {
   }
 }
 
-function categoryOf(failure: Failure): ErrorCategory {
+function categorize(failure: Failure): ErrorCategory {
   if (isAboutCredentials(failure)) return 'authentication_failed';
   if (failure.reason === 'timeout') return 'timeout';
   return failure.reason === 'backend_unavailable' ? 'connection_failed' : 'health_check_failed';

@@ -1,42 +1,43 @@
 import { LIST_KINDS, listChangedMethod } from '../protocol/mcp.js';
-import type { Audience } from './audience.js';
-import type { Inbound } from './connection.js';
-import type { LinkOptions } from './link-options.js';
-import type { ListingKeeper } from './listing-keeper.js';
-import type { SharedLink } from './session-share.js';
+import type { ClientRouter } from './client-router.js';
+import type { InboundHandler } from './connection.js';
+import type { ListCache } from './list-cache.js';
+import type { ManagedConnectionOptions } from './managed-connection-options.js';
+import type { SharedConnection } from './shared-session.js';
 import type { Subscribers } from './subscribers.js';
 
 const LIST_CHANGES = LIST_KINDS.map(listChangedMethod);
 
-interface Hearer extends Pick<SharedLink, 'connection' | 'listsChanged'> {
-  readonly options: LinkOptions;
-  readonly audience: Audience;
+/** The parts of a managed connection that inbound messages go to. */
+interface InboundTarget extends Pick<SharedConnection, 'connection' | 'listsChanged'> {
+  readonly options: ManagedConnectionOptions;
+  readonly clients: ClientRouter;
   readonly subscribers: Subscribers;
-  readonly listing: ListingKeeper;
+  readonly listing: ListCache;
 }
 
-/** Where each message goes that a backend sends unasked on a link. */
-export function inboundOf(link: Hearer): Inbound {
-  const { audience, subscribers, listing, options } = link;
-  const share = (): LinkOptions['share'] => link.connection?.handle && options.share;
+/** Routes each notification and request that a backend sends on a connection. */
+export function createInboundHandler(managed: InboundTarget): InboundHandler {
+  const { clients, subscribers, listing, options } = managed;
+  const share = (): ManagedConnectionOptions['share'] => managed.connection?.handle && options.share;
   return {
     request(method, params, requestOptions, origin) {
-      const answer = audience.ask(method, params, requestOptions, origin);
-      return origin ? answer : (share()?.whileAsking(answer) ?? answer);
+      const answer = clients.request(method, params, requestOptions, origin);
+      return origin ? answer : (share()?.whileClientAnswers(answer) ?? answer);
     },
     notification(method, params, origin) {
       if (LIST_CHANGES.includes(method)) {
-        link.listsChanged();
+        managed.listsChanged();
         share()?.announceListChange();
       } else if (method === 'notifications/resources/updated') {
         subscribers.deliver(params);
       } else if (method === 'notifications/message' || method === 'notifications/elicitation/complete') {
-        audience.notify(method, params, origin);
+        clients.notify(method, params, origin);
       }
     },
-    interrupted: options.events.trouble,
+    interrupted: options.events.problem,
     resumed() {
-      if (listing.current) listing.refresh().catch(options.events.trouble);
+      if (listing.current) listing.refresh().catch(options.events.problem);
     },
   };
 }

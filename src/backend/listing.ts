@@ -11,6 +11,7 @@ import { checkTool } from './tool-check.js';
 const MAX_PAGES = 1000;
 const MAX_ITEMS = 50_000;
 
+/** How to fetch one kind of list. */
 interface ListSpec<Id extends string> {
   readonly capability: string;
   readonly method: string;
@@ -100,12 +101,12 @@ export function toListing(contents: ListingContents): Listing {
   return { ...contents, digest: sha256Hex(JSON.stringify(contents)), freshUntil: 0, isPublic: false };
 }
 
-/** A backend whose prompts or resources cannot be listed still has its tools. */
+/** If a backend cannot list its prompts or resources, they count as empty, so that its tools stay available. */
 function emptyIfTolerable(list: ListSpec<string>, error: unknown, log: Logger): JsonObject {
   if (!isPeerError(error)) throw error;
   const isMissing = error.code === ErrorCode.methodNotFound;
   if (list === TOOLS && !isMissing) throw error;
-  // Having resources but no templates is common, and no fault.
+  // It is common to have resources but no templates, so that is not logged.
   if (list !== TEMPLATES || !isMissing) {
     log.warnOnce('backend declares a list that it cannot give; it counts as empty', {
       method: list.method,

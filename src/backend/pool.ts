@@ -10,24 +10,27 @@ import { sha256Hex } from '../util/digest.js';
 import type { Connector } from './connector.js';
 import type { BackendContext } from './context.js';
 import { otherEra } from './eras/support.js';
-import { type Evictable, linkToEvict } from './eviction.js';
+import { type Evictable, pickForEviction } from './eviction.js';
 import { unavailable } from './failures.js';
-import { Link } from './link.js';
-import type { LinkEvents } from './link-options.js';
+import { ManagedConnection } from './managed-connection.js';
+import type { ConnectionEvents } from './managed-connection-options.js';
 import { callScope, discoveryScope, preferredEra, type Scope, scopeKey, withoutOwner } from './scope.js';
-import { SessionShare } from './session-share.js';
+import { SharedBackendSession } from './shared-session.js';
 
-/** Each set of client capabilities gets a discovery link with its own lists, and a client can make up any number. */
+/**
+ * Each set of client capabilities gets a discovery connection with its own lists, and a client can make up any
+ * number of sets.
+ */
 const MAX_CAPABILITY_SETS = 32;
 const MAX_RECENT_LISTINGS = 4;
 
-export interface PoolEvents extends Omit<LinkEvents, 'listingChanged'> {
-  listingChanged(link: Link): void;
+export interface PoolEvents extends Omit<ConnectionEvents, 'listingChanged'> {
+  listingChanged(managed: ManagedConnection): void;
 }
 
-/** The links to one backend, one for each scope in use. */
+/** The managed connections to one backend. There is one for each scope in use. */
 export class Pool {
-  private readonly links = new Map<string, Link>();
+  private readonly connections = new Map<string, ManagedConnection>();
   private readonly recentListings = new LRUCache<string, Listing>({ max: MAX_RECENT_LISTINGS });
   private isClosed = false;
 
@@ -38,84 +41,94 @@ export class Pool {
     private readonly context: BackendContext,
   ) {}
 
-  get all(): Link[] {
-    return [...this.links.values()];
+  get all(): ManagedConnection[] {
+    return [...this.connections.values()];
   }
 
-  /** The gateway's own discovery link, which health checks use. It expires only if the backend starts on demand. */
-  get primary(): Link | undefined {
+  /**
+   * The gateway's own discovery connection, which health checks use. It expires only if the backend starts on
+   * demand.
+   */
+  get primary(): ManagedConnection | undefined {
     return this.findDiscovery(SYSTEM_CALLER);
   }
 
-  /** No limit refuses this link. */
-  acquirePrimary(): Link {
+  /** No limit applies to the primary connection. */
+  acquirePrimary(): ManagedConnection {
     return this.primary ?? this.add(this.discoveryScopeFor(SYSTEM_CALLER), SYSTEM_CALLER);
   }
 
-  /** The link for this caller's calls, if there is one yet. */
-  find(caller: Caller): Link | undefined {
-    return this.links.get(scopeKey(this.callScopeFor(caller)));
+  /** The connection for this caller's calls, if there is one yet. */
+  find(caller: Caller): ManagedConnection | undefined {
+    return this.connections.get(scopeKey(this.callScopeFor(caller)));
   }
 
-  acquire(caller: Caller): Link {
-    const link = this.find(caller) ?? this.addWithinLimits(this.callScopeFor(caller), caller);
-    if (link.options.holder.sender) this.renewCredentials(caller);
-    return link;
+  acquire(caller: Caller): ManagedConnection {
+    const managed = this.find(caller) ?? this.addWithinLimits(this.callScopeFor(caller), caller);
+    if (managed.options.credentialOwner.sender) this.renewCredentials(caller);
+    return managed;
   }
 
-  /** The caller's link in a session that replicas share, if this replica has one or needs one. */
-  findShared(caller: Caller): Link | undefined {
+  /** The caller's connection in a session that replicas share, if this replica has one or needs one. */
+  findShared(caller: Caller): ManagedConnection | undefined {
     const shared = caller.session?.shared;
-    const field = shared && this.sharedFieldOf(this.callScopeFor(caller));
+    const field = shared && this.sessionFieldName(this.callScopeFor(caller));
     if (!field) return undefined;
-    return SessionShare.isWanted(shared, field) ? this.acquire(caller) : this.find(caller);
+    return SharedBackendSession.isWanted(shared, field) ? this.acquire(caller) : this.find(caller);
   }
 
-  findDiscovery(caller: Caller): Link | undefined {
-    return this.links.get(scopeKey(this.discoveryScopeFor(caller)));
+  findDiscovery(caller: Caller): ManagedConnection | undefined {
+    return this.connections.get(scopeKey(this.discoveryScopeFor(caller)));
   }
 
-  acquireDiscovery(caller: Caller): Link {
+  acquireDiscovery(caller: Caller): ManagedConnection {
     return this.findDiscovery(caller) ?? this.addWithinLimits(this.discoveryScopeFor(caller), caller);
   }
 
-  /** Tries the era that the backend has refused, when that is due, with a credential that works in the other era. */
+  /**
+   * Tries the era that the backend has refused, if a recheck is due. It uses a credential that works in the other
+   * era.
+   */
   async recheckEra(checkStartedAt: number): Promise<void> {
-    const working = this.all.find((link) => link.isDiscovery && link.connection)?.options;
+    const working = this.all.find((managed) => managed.isDiscovery && managed.connection)?.options;
     const era = working && this.connector.eras.takeRecheck(checkStartedAt);
     if (!era) return;
     const scope = { ...working.scope, era };
-    const link =
-      this.links.get(scopeKey(scope)) ?? this.add(scope, { ...SYSTEM_CALLER, ...working.holder.sender });
-    await link.check().catch(() => this.discard(link));
+    const managed =
+      this.connections.get(scopeKey(scope)) ??
+      this.add(scope, { ...SYSTEM_CALLER, ...working.credentialOwner.sender });
+    await managed.check().catch(() => this.discard(managed));
   }
 
-  /** Closes a link that nobody needs, so that its caller's next request begins afresh. */
-  discard(link: Link): void {
-    if (link.isSpare) void link.close();
+  /** Closes a connection that nobody needs, so that its caller's next request starts afresh. */
+  discard(managed: ManagedConnection): void {
+    if (managed.isSpare) void managed.close();
   }
 
-  /** A link outlasts the token that opened it, and needs a valid one to list and to reconnect. */
+  /** A connection outlives the token that opened it, and needs a valid one to list and to reconnect. */
   renewCredentials(caller: Caller): void {
-    for (const link of [this.find(caller), this.findDiscovery(caller)]) {
-      if (link?.options.holder.sender && !hasExpired(caller.user))
-        link.options.holder.sender = senderOf(caller);
+    for (const managed of [this.find(caller), this.findDiscovery(caller)]) {
+      if (managed?.options.credentialOwner.sender && !hasExpired(caller.user))
+        managed.options.credentialOwner.sender = toSender(caller);
     }
   }
 
-  /** Closes the links that nobody has used for the idle time. `connected` stand for the clients that are here. */
+  /**
+   * Closes the connections that nobody has used for the idle time. `connected` has a caller for each kind of client
+   * that is still there.
+   */
   sweep(connected: readonly Caller[]): void {
     for (const caller of this.config.start === 'onDemand' ? [] : connected) {
       const discovery = this.findDiscovery(caller);
       if (discovery) discovery.usedAt = performance.now();
     }
     const idleSince = performance.now() - this.context.idleTimeout;
-    for (const link of this.all) if (link.isSpare && link.usedAt < idleSince) void link.close();
+    for (const managed of this.all) if (managed.isSpare && managed.usedAt < idleSince) void managed.close();
   }
 
   async close(): Promise<void> {
     this.isClosed = true;
-    await Promise.all(this.all.map((link) => link.close()));
+    await Promise.all(this.all.map((managed) => managed.close()));
   }
 
   discoveryScopeFor(caller: Caller): Scope {
@@ -127,7 +140,7 @@ export class Pool {
     if (era === 'modern' && preferredEra(this.config, caller) === 'legacy') {
       // A session that is open keeps its state, even while the backend refuses new ones.
       const withSession = callScope(this.config, caller, 'legacy');
-      if (this.links.get(scopeKey(withSession))?.connection) return withSession;
+      if (this.connections.get(scopeKey(withSession))?.connection) return withSession;
     }
     return callScope(this.config, caller, era);
   }
@@ -137,45 +150,47 @@ export class Pool {
   }
 
   /**
-   * The name under which replicas store a client's session at this backend. It is part of the stored format.
-   * The URL is in it so that one backend's session id is never sent to another.
+   * The field of the session record in which replicas store a client's session at this backend. The name is part of
+   * the stored format. It covers the URL, so that one backend's session id is never sent to another.
    */
-  private sharedFieldOf({ owner, capabilities, credential }: Scope): string | undefined {
+  private sessionFieldName({ owner, capabilities, credential }: Scope): string | undefined {
     const { config } = this;
     if (config.transport === 'stdio' || owner.kind !== 'session') return undefined;
     const scope = `${capabilities.key}${credential} ${owner.session}`;
     return `backend:${sha256Hex(JSON.stringify([config.name, config.url, scope]), 16)}`;
   }
 
-  /** The key of the link whose listing callers in this scope were shown before it had its own. */
-  private baselineKeyOf(scope: Scope): string {
+  /** The key of the connection whose listing callers in this scope were shown before the scope had its own. */
+  private baselineKey(scope: Scope): string {
     if (scope.owner.kind !== 'gateway') return scopeKey(withoutOwner(scope));
     const { era } = scope;
     const isOnlyEra = era && this.connector.eras.choose(otherEra(era)) === era;
     return scopeKey(isOnlyEra ? { ...scope, era: otherEra(era) } : scope);
   }
 
-  private addWithinLimits(scope: Scope, caller: Caller): Link {
+  private addWithinLimits(scope: Scope, caller: Caller): ManagedConnection {
     const { config, context } = this;
-    const { maxConnectionsPerBackend: maxLinks, maxProcesses } = context.settings().limits;
-    const makeRoom = (links: readonly Evictable[], refusal: () => Failure): void => {
-      const link = linkToEvict(links, caller.user.key, config.name);
-      if (!link) throw refusal();
-      link.evict();
+    const { maxConnectionsPerBackend: maxConnections, maxProcesses } = context.settings().limits;
+    const makeRoom = (connections: readonly Evictable[], refusal: () => Failure): void => {
+      const managed = pickForEviction(connections, caller.user.key, config.name);
+      if (!managed) throw refusal();
+      managed.evict();
     };
-    const alike = scope.owner.kind === 'gateway' ? this.discoveryLinksWith(scope.credential) : [];
+    const alike = scope.owner.kind === 'gateway' ? this.discoveryConnectionsWith(scope.credential) : [];
     if (alike.length >= MAX_CAPABILITY_SETS) makeRoom(alike, () => tooManyCapabilitySets(config.name));
-    if (this.links.size >= maxLinks)
+    if (this.connections.size >= maxConnections)
       makeRoom(this.all, () =>
-        overLimit(`connections to backend "${config.name}"`, 'maxConnectionsPerBackend', maxLinks),
+        overLimit(`connections to backend "${config.name}"`, 'maxConnectionsPerBackend', maxConnections),
       );
     if (config.transport === 'stdio' && context.processes.isFull)
       makeRoom(context.processes.holders, () => overLimit('backend processes', 'maxProcesses', maxProcesses));
     return this.add(scope, caller);
   }
 
-  private discoveryLinksWith(credential: string): Link[] {
-    return this.all.filter((link) => link.isDiscovery && link.options.scope.credential === credential);
+  private discoveryConnectionsWith(credential: string): ManagedConnection[] {
+    return this.all.filter(
+      (managed) => managed.isDiscovery && managed.options.scope.credential === credential,
+    );
   }
 
   private readonly deduplicate = (listing: Listing): Listing => {
@@ -184,51 +199,51 @@ export class Pool {
     return known ? { ...known, freshUntil: listing.freshUntil, isPublic: listing.isPublic } : listing;
   };
 
-  private add(scope: Scope, caller: Caller): Link {
+  private add(scope: Scope, caller: Caller): ManagedConnection {
     const { config, connector, events, context } = this;
     if (this.isClosed) throw unavailable(config.name, 'it has been stopped');
     const session = scope.owner.kind === 'session' ? caller.session : undefined;
-    const field = session?.shared && this.sharedFieldOf(scope);
+    const field = session?.shared && this.sessionFieldName(scope);
     const listingChanged = (): void => {
-      const tools = link.listing.current?.tools;
+      const tools = managed.listing.current?.tools;
       if (tools)
         context.toolsListed({
           backend: config.name,
-          link: link.key,
-          baselineKey: this.baselineKeyOf(scope),
+          connectionKey: managed.key,
+          baselineKey: this.baselineKey(scope),
           tools,
         });
-      events.listingChanged(link);
+      events.listingChanged(managed);
     };
-    const link: Link = new Link(
+    const managed: ManagedConnection = new ManagedConnection(
       {
         config,
         scope,
         openedBy: caller.user.key,
-        isPrimary: () => link === this.primary,
-        // With authentication, a discovery link that carries calls carries every user's.
+        isPrimary: () => managed === this.primary,
+        // With authentication, a discovery connection that carries calls at all carries those of every user.
         isShared:
           config.sessions === 'shared' ||
           (scope.owner.kind === 'gateway' && context.settings().incomingAuth.type === 'oidc'),
         session,
-        share: field && session.shared ? new SessionShare(session.shared, field) : undefined,
-        holder: scope.credential ? { sender: senderOf(caller) } : {},
+        share: field && session.shared ? new SharedBackendSession(session.shared, field) : undefined,
+        credentialOwner: scope.credential ? { sender: toSender(caller) } : {},
         deduplicate: this.deduplicate,
         connector,
         events: { ...events, listingChanged },
       },
       { ...context, log: context.log.masking(passthroughSecrets(caller.passthrough)) },
     );
-    this.links.set(link.key, link);
-    const release = config.transport === 'stdio' ? context.processes.reserve(link) : undefined;
-    const leaveSession = session?.ended.onCancel(() => void link.close());
-    link.stopping.onCancel(() => {
+    this.connections.set(managed.key, managed);
+    const release = config.transport === 'stdio' ? context.processes.reserve(managed) : undefined;
+    const leaveSession = session?.ended.onCancel(() => void managed.close());
+    managed.stopping.onCancel(() => {
       leaveSession?.();
-      this.links.delete(link.key);
+      this.connections.delete(managed.key);
       release?.();
-      link.listing.clear();
+      managed.listing.clear();
     });
-    return link;
+    return managed;
   }
 }
 
@@ -237,7 +252,7 @@ function tooManyCapabilitySets(backend: string): Failure {
   return new Failure('rate_limited', message);
 }
 
-/** Without its session, which the link must not keep alive. */
-function senderOf({ user, source, passthrough: passed }: Caller): Sender {
-  return { user, source, passthrough: passed };
+/** Copies a caller without its session, which the connection must not keep in memory. */
+function toSender({ user, source, passthrough }: Caller): Sender {
+  return { user, source, passthrough };
 }

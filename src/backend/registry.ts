@@ -3,14 +3,14 @@ import type { BackendConfig } from '../config/backends.js';
 import { type Caller, viewKey } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
 import type { BackendListing } from '../core/listing.js';
-import { sweepInterval } from '../core/replicas.js';
+import { sweepInterval } from '../core/store.js';
 import { Backend } from './backend.js';
 import type { BackendContext } from './context.js';
 import { unavailable } from './failures.js';
 
-/** The live set of backends, in config order. */
-export class Registry {
-  /** Grows whenever any caller's offers may have changed. */
+/** The backends that are configured now, in config order. */
+export class BackendRegistry {
+  /** It goes up whenever any caller's listings may have changed. */
   version = 0;
   private backends = new Map<string, Backend>();
   private readonly leaving = new Set<Promise<void>>();
@@ -40,7 +40,7 @@ export class Registry {
     this.listeners.push(listener);
   }
 
-  /** Starts what is new and stops what is gone. A backend whose entry is unchanged is not touched. */
+  /** Starts the new backends and stops the removed ones. A backend whose entry has not changed keeps running. */
   apply(configs: readonly BackendConfig[]): void {
     const previous = this.backends;
     this.backends = new Map(
@@ -58,15 +58,17 @@ export class Registry {
     this.changed();
   }
 
-  async warm(caller: Caller): Promise<void> {
-    await Promise.all(this.all.map((backend) => backend.discovery.warm(caller, { acceptsCached: true })));
+  async waitForListings(caller: Caller): Promise<void> {
+    await Promise.all(
+      this.all.map((backend) => backend.discovery.waitForListing(caller, { acceptsCached: true })),
+    );
   }
 
-  offersFor(caller: Caller): BackendListing[] {
-    return this.all.flatMap((backend) => backend.discovery.offerFor(caller) ?? []);
+  listingsFor(caller: Caller): BackendListing[] {
+    return this.all.flatMap((backend) => backend.discovery.listingFor(caller) ?? []);
   }
 
-  /** Keeps the listings for this caller current until `ended`, however quiet the client is. */
+  /** Keeps this caller's listings current until `ended` fires, even if the client sends nothing. */
   retain(caller: Caller, ended: Cancellation): void {
     const key = viewKey(caller);
     const entry = this.connected.get(key) ?? { caller, clients: 0 };

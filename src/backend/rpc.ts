@@ -14,49 +14,54 @@ import { MetaKey, readMeta } from '../protocol/meta.js';
 import { waitAtMost } from '../util/async.js';
 import { errorMessage } from '../util/errors.js';
 import type { JsonObject } from '../util/json.js';
-import { Abandoned, MAX_ABANDONED } from './audience.js';
-import { type Channel, type ChannelEvents, GOODBYE_WAIT_MS, type SendOptions } from './channels/channel.js';
-import type { ActiveCall, ExchangeOptions, Inbound } from './connection.js';
+import { AbandonedCall, MAX_ABANDONED } from './client-router.js';
+import type { ActiveCall, ExchangeOptions, InboundHandler } from './connection.js';
 import { Undelivered, unavailable } from './failures.js';
+import {
+  CLOSE_WAIT_MS,
+  type SendOptions,
+  type Transport,
+  type TransportEvents,
+} from './transports/transport.js';
 
 export interface RpcOptions extends ExchangeOptions, Pick<SendOptions, 'headers'> {
   /** Do not send `notifications/cancelled` for this request. */
   readonly cancelsSilently?: boolean;
-  /** Takes the notifications that belong to this request, in place of the connection's `Inbound`. */
+  /** Receives the notifications that belong to this request, in place of the connection's inbound handler. */
   onNotification?(method: string, params: JsonObject): void;
 }
 
 /**
- * Sends requests over a channel and matches the answers, for relayed calls and for the SDK's client alike.
- * It reads only the frame of a message, so every other field passes untouched.
+ * Sends requests over a transport and matches the responses to them, both for relayed calls and for the SDK's
+ * client. It reads only the JSON-RPC frame of a message, so every other field passes through unchanged.
  */
 export class Rpc {
-  readonly channel: Channel;
+  readonly transport: Transport;
   readonly closed = new Cancellation();
-  /** Takes the server's requests, and its cancellations of them. `origin` is the call on whose stream one came. */
+  /** Receives the server's requests, and its cancellations of them. `origin` is the call on whose stream one came. */
   onServerRequest: ((message: RpcNotification, origin?: ActiveCall) => void) | undefined;
-  private readonly abandoned = new Map<RequestId | undefined, Abandoned>();
+  private readonly abandoned = new Map<RequestId | undefined, AbandonedCall>();
   private readonly pending = new PendingRequests<RpcOptions>({
-    send: (request, options) => this.channel.send(request, options),
+    send: (request, options) => this.transport.send(request, options),
     abandon: ({ id }, reason, { cancelsSilently, origin }) => {
-      if (!cancelsSilently) this.tell(cancellationOf(id, reason));
+      if (!cancelsSilently) this.send(cancelNotification(id, reason));
       return origin ? this.abandon(id, reason) : reason;
     },
   });
 
   constructor(
     private readonly backend: string,
-    open: (events: ChannelEvents) => Channel,
-    readonly inbound: Inbound,
+    open: (events: TransportEvents) => Transport,
+    readonly inbound: InboundHandler,
     private readonly log: Logger,
   ) {
-    this.channel = open({
+    this.transport = open({
       message: (message, requestId) => this.receive(message, requestId),
-      closed: (failure) => this.end(failure, this.channel.transport !== 'streamable-http'),
+      closed: (failure) => this.end(failure, this.transport.type !== 'streamable-http'),
       interrupted: () => inbound.interrupted(),
       resumed: () => inbound.resumed(),
     });
-    if (this.channel.hasOtherReaders) this.pending.useUniqueIds();
+    if (this.transport.hasOtherReaders) this.pending.useUniqueIds();
   }
 
   request(method: string, params: JsonObject, options: RpcOptions): Promise<JsonObject> {
@@ -64,33 +69,36 @@ export class Rpc {
     return this.pending.request(method, params, options);
   }
 
-  /** Sends a notification or an answer, whose loss nobody could act on. */
-  tell(message: RpcMessage): void {
+  /** Sends a notification or a response. A failure is only logged, because nobody could act on it. */
+  send(message: RpcMessage): void {
     if (this.closed.reason) return;
-    this.channel
+    this.transport
       .send(message)
       .catch((error) => this.log.debug('message not sent', { error: errorMessage(error) }));
   }
 
-  avoidOtherReplicas(): void {
+  useRandomIdRange(): void {
     this.pending.useRandomIdRange();
   }
 
-  /** Cancels the open requests at the backend too, since a session or a container may go on without this connection. */
+  /**
+   * Also cancels the open requests at the backend, because a session or a container may continue without this
+   * connection.
+   */
   async close(keepsSession?: boolean): Promise<void> {
     const closed = unavailable(this.backend, 'the connection was closed');
     const cancellations = this.pending.open
       .filter(([, { cancelsSilently }]) => !cancelsSilently && !this.closed.reason)
-      .map(([id]) => this.channel.send(cancellationOf(id, closed)));
+      .map(([id]) => this.transport.send(cancelNotification(id, closed)));
     this.end(closed, true);
-    if (cancellations.length > 0) await waitAtMost(GOODBYE_WAIT_MS, Promise.allSettled(cancellations));
-    await this.channel.close(keepsSession);
+    if (cancellations.length > 0) await waitAtMost(CLOSE_WAIT_MS, Promise.allSettled(cancellations));
+    await this.transport.close(keepsSession);
   }
 
-  private abandon(id: RequestId, reason: Failure): Abandoned {
+  private abandon(id: RequestId, reason: Failure): AbandonedCall {
     const [oldest] = this.abandoned.keys();
     if (oldest !== undefined && this.abandoned.size >= MAX_ABANDONED) this.abandoned.delete(oldest);
-    const call = new Abandoned(reason);
+    const call = new AbandonedCall(reason);
     this.abandoned.set(id, call);
     return call;
   }
@@ -101,33 +109,37 @@ export class Rpc {
     for (const call of this.abandoned.values()) call.ended();
   }
 
-  private receive(message: RpcMessage, streamOf: RequestId | undefined): void {
+  private receive(message: RpcMessage, streamRequestId: RequestId | undefined): void {
     if (isResponse(message)) {
       this.pending.settle(message);
       this.abandoned.get(this.pending.sentId(message.id))?.ended();
       this.abandoned.delete(this.pending.sentId(message.id));
     } else if (isRequest(message)) {
-      this.onServerRequest?.(message, this.pending.findOptions(streamOf)?.origin);
+      this.onServerRequest?.(message, this.pending.findOptions(streamRequestId)?.origin);
     } else {
-      this.dispatchNotification(message.method, message.params ?? {}, streamOf);
+      this.dispatchNotification(message.method, message.params ?? {}, streamRequestId);
     }
   }
 
-  private dispatchNotification(method: string, params: JsonObject, streamOf: RequestId | undefined): void {
+  private dispatchNotification(
+    method: string,
+    params: JsonObject,
+    streamRequestId: RequestId | undefined,
+  ): void {
     if (method === 'notifications/progress') {
       this.pending.progress(params);
-      this.abandoned.get(this.pending.sentId(params.progressToken))?.heard();
+      this.abandoned.get(this.pending.sentId(params.progressToken))?.sawProgress();
     } else if (method === 'notifications/cancelled') {
       this.onServerRequest?.(notification(method, params));
       this.pending.findOptions(params.requestId)?.onNotification?.(method, params);
     } else {
-      const request = this.pending.findOptions(readMeta(params)[MetaKey.subscriptionId] ?? streamOf);
+      const request = this.pending.findOptions(readMeta(params)[MetaKey.subscriptionId] ?? streamRequestId);
       if (request?.onNotification) request.onNotification(method, params);
       else this.inbound.notification(method, params, request?.origin);
     }
   }
 }
 
-function cancellationOf(requestId: RequestId | undefined, { message }: Failure): RpcNotification {
+function cancelNotification(requestId: RequestId | undefined, { message }: Failure): RpcNotification {
   return notification('notifications/cancelled', { requestId, reason: message });
 }

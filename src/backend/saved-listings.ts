@@ -10,12 +10,12 @@ import { toListing } from './listing.js';
 import type { Scope } from './scope.js';
 
 const FORMAT_VERSION = 1;
-/** A backend may list other items for each era and each set of client capabilities. */
+/** A backend may list different items for each era and each set of client capabilities. */
 const MAX_LISTINGS = 8;
 /** Limits the writes for a backend whose lists change all the time. */
 const MIN_WRITE_GAP_MS = 2000;
 
-/** Checked but not copied, since a copy could lose a member and so change the item's digest. */
+/** Items are checked but not copied, because a copy could lose a member and so change the item's digest. */
 const itemsWith = <Id extends string>(id: Id) =>
   z.array(
     z.custom<JsonObject & Record<Id, string>>((item) => isObject(item) && typeof item[id] === 'string'),
@@ -37,13 +37,14 @@ const savedFile = z.object({
   ),
 });
 
+/** One listing, with the kind of client that it was fetched for. */
 interface Saved {
   readonly era: string | undefined;
   readonly clientCapabilities: string;
   readonly listing: Listing;
 }
 
-/** A backend's last listings, in memory and on disk. They stand in while the backend has given no live one. */
+/** A backend's last listings, in memory and on disk. They are used until the backend has given a live one. */
 export class SavedListings {
   private readonly fileName: string;
   private saved: Saved[];
@@ -54,7 +55,8 @@ export class SavedListings {
     config: BackendConfig,
     private readonly context: Pick<BackendContext, 'cacheFolder' | 'settings'>,
   ) {
-    // Without authentication the one user's calls can change these lists, so other users must not be shown them later.
+    // Without authentication, the one user's calls can change these lists. So they must not be reused once there
+    // are several users.
     const hasUsers = context.settings().incomingAuth.type === 'oidc';
     this.fileName = `${sha256Hex(canonicalJson({ ...config, start: undefined, hasUsers }))}.json`;
     const { data } = savedFile.safeParse(tryParseJson(context.cacheFolder.read(this.fileName) ?? ''));
@@ -76,7 +78,7 @@ export class SavedListings {
     return this.saved.find((saved) => isFor(saved, scope))?.listing;
   }
 
-  /** The best stand-in for a scope. The era counts most, since a tool's schema and results may differ by era. */
+  /** The closest match for a scope. The era counts most, because a tool's schema and results may differ by era. */
   nearest({ era, capabilities }: Scope): Listing | undefined {
     const ofEra = this.saved.filter((saved) => saved.era === era);
     const candidates = ofEra.length > 0 ? ofEra : this.saved;
@@ -85,8 +87,8 @@ export class SavedListings {
   }
 
   /**
-   * What a backend shows to a caller's own credential is never saved. With `outdatesOthers`, a change shows that the
-   * listings for other scopes are out of date too, and nothing else might renew them.
+   * Saves a listing, unless it was fetched with a caller's own credential. With `outdatesOthers`, a change also
+   * drops the listings of other scopes: they are out of date too, and nothing else might renew them.
    */
   save(scope: Scope, live: Listing, { outdatesOthers }: { outdatesOthers: boolean }): void {
     if (scope.credential) return;

@@ -6,7 +6,7 @@ import { credentialKey } from './credentials/credentials.js';
 
 /** Whose state a backend may keep on a connection. */
 export type Owner =
-  /** A discovery connection, which fetches lists. `callScope` says when it carries calls too. */
+  /** A discovery connection, which fetches lists. `callScope` decides when it carries calls too. */
   | { readonly kind: 'gateway' }
   | { readonly kind: 'user'; readonly user: string }
   | { readonly kind: 'session'; readonly user: string; readonly session: string };
@@ -14,7 +14,7 @@ export type Owner =
 /** What callers must have in common to share a connection. It is fixed for the life of the connection. */
 export interface Scope {
   readonly owner: Owner;
-  /** Undefined for a process, which keeps state in either era. */
+  /** It is undefined for a process, which keeps state in either era. */
   readonly era: Era | undefined;
   /** What the gateway declares to the backend. */
   readonly capabilities: Capabilities;
@@ -24,10 +24,13 @@ export interface Scope {
 
 const GATEWAY: Owner = { kind: 'gateway' };
 
-/** Declared on a connection that serves clients of every kind. A question that one of them cannot answer is refused. */
+/**
+ * These are declared on a connection that serves clients of every kind. A request that one of them cannot answer is
+ * refused.
+ */
 const ANY_CLIENT = Capabilities.from({ sampling: {}, elicitation: { form: {}, url: {} } });
 
-/** The era in which to speak to a backend that has both: the caller's at a URL, and a session for a process. */
+/** The era to use with a backend that speaks both: the caller's era for a URL, and the legacy era for a process. */
 export function preferredEra(config: BackendConfig, { revision }: Caller): Era {
   if (config.transport === 'sse' || (config.transport !== 'stdio' && config.preferSessions)) return 'legacy';
   // A server may define its tools differently in each era, and pins from the first release cover only 2026-07-28.
@@ -47,7 +50,7 @@ export function discoveryScope(config: BackendConfig, caller: Caller, era: Era):
   };
 }
 
-/** The one scope in which this caller's calls may travel, when the backend is spoken to in `era`. */
+/** The only scope in which this caller's calls may be sent, when the backend is spoken to in `era`. */
 export function callScope(config: BackendConfig, caller: Caller, era: Era): Scope {
   const scope = discoveryScope(config, caller, era);
   // A 2026-07-28 server at a URL keeps nothing between requests.
@@ -57,7 +60,7 @@ export function callScope(config: BackendConfig, caller: Caller, era: Era): Scop
   // A backend keeps the roots that it was given, so they must not reach the user's other clients.
   if (session && (config.sessions === 'perClient' || hasRoots))
     return { ...scope, owner: { kind: 'session', user: user.key, session: session.digest } };
-  // Without authentication there is only one user, who can have the discovery connection.
+  // Without authentication there is only one user, who can use the discovery connection.
   if (config.sessions === 'perUser' && !user.token && !hasRoots) return scope;
   return { ...scope, owner: { kind: 'user', user: user.key } };
 }
@@ -67,14 +70,14 @@ export function withoutOwner(scope: Scope): Scope {
   return { ...scope, owner: GATEWAY };
 }
 
-/** Equal for equal scopes, and only for those: every part is JSON or has no spaces. */
+/** Two scopes have the same key only if they are equal, because every part is JSON or has no spaces. */
 export function scopeKey({ owner, era, capabilities, credential }: Scope): string {
   const user = owner.kind === 'gateway' ? '' : owner.user;
   const session = owner.kind === 'session' ? owner.session : '';
   return `${owner.kind} ${user} ${session} ${era} ${capabilities.key} ${credential}`;
 }
 
-/** What this backend may be told of a caller's capabilities. */
+/** The capabilities of a caller that this backend may be told about. */
 export function visibleCapabilities(config: BackendConfig, { capabilities }: Caller): Capabilities {
   return config.forwardRoots && config.sessions !== 'shared' ? capabilities : capabilities.withoutRoots;
 }

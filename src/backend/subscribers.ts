@@ -2,16 +2,22 @@ import type { JsonObject } from '../util/json.js';
 
 export type Subscriber = (update: JsonObject) => void;
 
-/** Sends a request of the gateway's own if the link has a connection. It never fails. */
-type Tell = (method: 'resources/subscribe' | 'resources/unsubscribe', uri: string) => Promise<void>;
+/** Sends a request of the gateway's own, if the connection is open. It never fails. */
+type SendInBackground = (
+  method: 'resources/subscribe' | 'resources/unsubscribe',
+  uri: string,
+) => Promise<void>;
 
-/** Who, on one link, waits for updates of which resource. The backend has one subscription for each resource. */
+/**
+ * Who waits for updates of which resource on one connection. The backend itself has one subscription for each
+ * resource.
+ */
 export class Subscribers {
   private readonly byUri = new Map<string, Set<Subscriber>>();
-  /** A subscription whose request is still on its way is not among these. */
+  /** The URIs that the backend has accepted. A subscription whose request is still in flight is not among them. */
   private readonly accepted = new Set<string>();
 
-  constructor(private readonly tell: Tell) {}
+  constructor(private readonly sendInBackground: SendInBackground) {}
 
   get isEmpty(): boolean {
     return this.byUri.size === 0;
@@ -19,7 +25,7 @@ export class Subscribers {
 
   /** `send` forwards the client's request. */
   async subscribe(uri: string, subscriber: Subscriber, send: () => Promise<JsonObject>): Promise<JsonObject> {
-    // Added first, so that another subscriber who leaves meanwhile does not unsubscribe the backend.
+    // The subscriber is added first, so that another one who leaves meanwhile does not unsubscribe the backend.
     this.add(uri, subscriber);
     try {
       const result = await send();
@@ -31,11 +37,11 @@ export class Subscribers {
     }
   }
 
-  /** Takes over a subscription that the backend accepted on a link which has since closed. */
+  /** Takes over a subscription that the backend accepted on a connection which has since closed. */
   adopt(uri: string, subscriber: Subscriber): void {
     this.add(uri, subscriber);
     this.accepted.add(uri);
-    void this.tell('resources/subscribe', uri);
+    void this.sendInBackground('resources/subscribe', uri);
   }
 
   async unsubscribe(uri: string, subscriber: Subscriber): Promise<void> {
@@ -43,12 +49,12 @@ export class Subscribers {
     subscribers?.delete(subscriber);
     if (subscribers?.size !== 0) return;
     this.byUri.delete(uri);
-    if (this.accepted.delete(uri)) await this.tell('resources/unsubscribe', uri);
+    if (this.accepted.delete(uri)) await this.sendInBackground('resources/unsubscribe', uri);
   }
 
   /** Subscribes again on a new connection. */
   async restore(): Promise<void> {
-    await Promise.all([...this.accepted].map((uri) => this.tell('resources/subscribe', uri)));
+    await Promise.all([...this.accepted].map((uri) => this.sendInBackground('resources/subscribe', uri)));
   }
 
   /** An update may name a part of the resource that was subscribed to. */

@@ -1,15 +1,19 @@
 import type { Caller } from '../core/call.js';
-import type { Link } from './link.js';
+import type { ManagedConnection } from './managed-connection.js';
 import type { Subscriber } from './subscribers.js';
 
+/** A subscription, and the connection that carries it now. */
 interface Subscription {
   readonly caller: Caller;
   readonly uri: string;
   readonly subscriber: Subscriber;
-  link: Link;
+  managed: ManagedConnection;
 }
 
-/** The resource subscriptions at one backend. They outlast their links, which close if the backend changes its era. */
+/**
+ * The resource subscriptions at one backend. They outlive their connections, which close if the backend changes its
+ * era.
+ */
 export class Subscriptions {
   private readonly all = new Set<Subscription>();
 
@@ -18,24 +22,27 @@ export class Subscriptions {
     this.all.add(subscription);
     return () => {
       this.all.delete(subscription);
-      return subscription.link.subscribers.unsubscribe(subscription.uri, subscription.subscriber);
+      return subscription.managed.subscribers.unsubscribe(subscription.uri, subscription.subscriber);
     };
   }
 
-  /** Moves each subscription whose link has closed to its caller's current link, if there is room for one. */
-  restore(acquire: (caller: Caller) => Link): void {
+  /**
+   * Moves each subscription whose connection has closed to its caller's current connection, if there is room for
+   * one.
+   */
+  restore(acquire: (caller: Caller) => ManagedConnection): void {
     for (const subscription of this.all) {
-      const { caller, uri, subscriber, link } = subscription;
-      if (!link.stopping.reason || caller.session?.ended.reason) continue;
+      const { caller, uri, subscriber, managed } = subscription;
+      if (!managed.stopping.reason || caller.session?.ended.reason) continue;
       try {
-        subscription.link = acquire(caller);
+        subscription.managed = acquire(caller);
       } catch {
         // The pool is at its limit, and the next health check tries again.
         continue;
       }
-      subscription.link.subscribers.adopt(uri, subscriber);
+      subscription.managed.subscribers.adopt(uri, subscriber);
       // A new connection restores its subscriptions. If it fails, the next health check tries again.
-      subscription.link.connect().catch(() => {});
+      subscription.managed.connect().catch(() => {});
     }
   }
 }

@@ -2,20 +2,21 @@ import type { BackendConfig } from '../config/backends.js';
 import type { Settings } from '../config/schema.js';
 import { type Failure, toFailure } from '../core/failure.js';
 import { Backoff } from '../util/backoff.js';
-import { tellsCallersApart } from './credentials/credentials.js';
+import { usesCallerCredentials } from './credentials/credentials.js';
 import { HttpRefusal, isAboutCredentials } from './failures.js';
 import type { HealthRecord } from './health.js';
 
+/** The two steps of a health check. */
 export interface Checks {
   /** Makes sure that the backend answers. */
   primary(): Promise<void>;
-  /** Mends what else needs it, after a check that began at `startedAt` has passed. */
+  /** Repairs the other connections, after a check that began at `startedAt` has passed. */
   others(startedAt: number): void;
 }
 
 /**
- * Checks one backend at the health interval, and sooner, with back-off, after any trouble.
- * A check reconnects, so this is also what restarts a crashed process and renews a lost session.
+ * Checks one backend at the health interval, and sooner, with backoff, after any problem. A check reconnects, so
+ * this is also what restarts a crashed process and renews a lost session.
  */
 export class Supervisor {
   /** Resolves when the first check has ended, either way. */
@@ -39,12 +40,12 @@ export class Supervisor {
     else if (this.state === 'resting') this.schedule('dueSoon', this.backoff.next());
   }
 
-  /** For a failure on one caller's link. Checking sooner would not mend that caller's credentials. */
+  /** For a failure on one caller's connection. Checking sooner would not fix that caller's credentials. */
   checkSoonAfter(error: unknown): void {
     if (!isAboutCredentials(error)) this.checkSoon();
   }
 
-  /** For when a call has shown that the backend is back. */
+  /** For when a call has shown that the backend works again. */
   checkNow(): void {
     if (this.state === 'resting' || this.state === 'dueSoon') this.schedule('dueSoon', 0);
   }
@@ -64,9 +65,9 @@ export class Supervisor {
     this.state = 'checking';
     const startedAt = performance.now();
     const failure = await this.checks.primary().then(() => undefined, toFailure);
-    // A backend that wants a user's credential shows by its refusal that it is alive.
+    // A backend that needs a user's credential shows by its refusal that it is alive.
     const isRefusal = failure instanceof HttpRefusal && failure.aboutCredentials;
-    const isAlive = isRefusal && tellsCallersApart(this.config, this.settings());
+    const isAlive = isRefusal && usesCallerCredentials(this.config, this.settings());
     this.conclude(isAlive ? undefined : failure, startedAt);
   }
 

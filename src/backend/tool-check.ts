@@ -7,8 +7,8 @@ const JSON_TYPES: readonly unknown[] = ['object', 'array', 'string', 'number', '
 const REMEDY = 'withhold it with aggregation.tools[].exclude, or replace its inputSchema under overrides';
 
 /**
- * Reports a tool that some clients will choke on. It stays as it is, except for a missing
- * `inputSchema.type`, over which every client of the official SDK refuses the whole list.
+ * Logs a warning for a tool that some clients will reject. The tool stays as it is, except that a missing
+ * `inputSchema.type` is added, because every client of the official SDK would refuse the whole list without it.
  */
 export function checkTool(tool: Named, log: Logger): Named {
   const fields = { tool: tool.name, remedy: REMEDY };

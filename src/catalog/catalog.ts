@@ -3,14 +3,14 @@ import type { AggregationConfig } from '../config/schema.js';
 import type { Route } from '../core/call.js';
 import type { BackendListing } from '../core/listing.js';
 import type { JsonObject } from '../util/json.js';
-import { type ItemClaim, promptClaims, toolClaims } from './claims.js';
-import { type Entries, type Entry, type Lists, listsOf } from './lists.js';
-import { assignNames, type Naming, ownNames } from './names.js';
-import { type OwnTools, ownClaims } from './own-tools.js';
+import { type OwnTools, ownClaims } from './built-in-tools.js';
+import { type ItemCandidate, promptCandidates, toolCandidates } from './candidates.js';
+import { buildLists, type Entries, type Entry, type Lists } from './lists.js';
+import { assignNames, type NameAssignment, verbatimNames } from './names.js';
 import { ResourceIndex } from './resources.js';
-import { stepClaims, stepRoute } from './step-tools.js';
+import { stepCandidates, stepRoute } from './step-tools.js';
 
-/** Two items that came to one name; the loser is listed under a hashed one. */
+/** Two items that wanted the same name. The loser is listed under a name with a hash. */
 export interface Conflict {
   readonly name: string;
   readonly winner: string;
@@ -18,43 +18,48 @@ export interface Conflict {
   readonly listedAs: string;
 }
 
-/** Everything that can be listed, and where each item lives. Immutable: any change builds a new one. */
+/**
+ * Everything that can be listed, and which backend serves each item. It is immutable: any change builds a new one.
+ */
 export interface Catalog extends Lists {
   readonly entries: Entries;
-  /** By listed name, and by the name before clean-up. */
+  /** By listed name, and also by the name before invalid characters were replaced. */
   readonly toolRoutes: ReadonlyMap<string, Route>;
   readonly promptRoutes: ReadonlyMap<string, Route>;
-  /** By the name that a composite tool's step has for it. */
+  /** By the name that a step of a composite tool uses. */
   readonly stepRoutes: ReadonlyMap<string, Route>;
   readonly resourceIndex: ResourceIndex;
   readonly conflicts: readonly Conflict[];
-  /** The backends whose items come from saved lists. */
+  /** The backends whose items come from cached lists. */
   readonly cachedBackends: ReadonlySet<string>;
 }
 
-/** `offers` are in config order. */
+/** Merges the backends' listings, which must be in config order. */
 export function buildCatalog(
-  offers: readonly BackendListing[],
+  listings: readonly BackendListing[],
   config: AggregationConfig,
   own: OwnTools = {},
 ): Catalog {
-  const resourceIndex = new ResourceIndex(offers);
-  const named = (claims: readonly ItemClaim[]): Naming<ItemClaim>[] =>
-    config.verbatim ? ownNames(claims) : assignNames(claims, config.maxNameLength);
+  const resourceIndex = new ResourceIndex(listings);
+  const named = (candidates: readonly ItemCandidate[]): NameAssignment<ItemCandidate>[] =>
+    config.verbatim ? verbatimNames(candidates) : assignNames(candidates, config.maxNameLength);
   const heading = (backend: string): string =>
     config.verbatim ? '' : `# Instructions from the server "${backend}"\n\n`;
-  const { all, shown } = toolClaims(offers, config);
+  const { all, shown } = toolCandidates(listings, config);
   const used = new Set(own.compositeTools?.flatMap(toolsUsedBy));
-  const forSteps = used.size > 0 ? stepClaims(shown, all) : undefined;
-  const tools = index(named([...ownClaims(own, (name) => forSteps?.get(name)), ...shown]), (claim, name) => {
-    const listed = { ...resourceIndex.exposeApp(claim.backend, claim.definition), name };
-    return { listed, tool: { listed, original: claim.original } };
-  });
-  const prompts = index(named(promptClaims(offers, config)), (claim, name) => ({
-    listed: { ...claim.definition, name },
+  const forSteps = used.size > 0 ? stepCandidates(shown, all) : undefined;
+  const tools = index(
+    named([...ownClaims(own, (name) => forSteps?.get(name)), ...shown]),
+    (candidate, name) => {
+      const listed = { ...resourceIndex.exposeApp(candidate.backend, candidate.definition), name };
+      return { listed, tool: { listed, original: candidate.original } };
+    },
+  );
+  const prompts = index(named(promptCandidates(listings, config)), (candidate, name) => ({
+    listed: { ...candidate.definition, name },
   }));
 
-  const available = offers.filter((offer) => offer.available);
+  const available = listings.filter((entry) => entry.available);
   const addressed = (backend: string, item: JsonObject, key: string): Entry => {
     const target = String(item[key]);
     return { listed: { ...item, [key]: resourceIndex.expose(backend, target) }, route: { backend, target } };
@@ -75,21 +80,22 @@ export function buildCatalog(
     ),
   };
   return {
-    ...listsOf(entries),
+    ...buildLists(entries),
     entries,
     toolRoutes: tools.routes,
     promptRoutes: prompts.routes,
     stepRoutes: new Map(
       [...(forSteps ?? [])]
         .filter(([name]) => used.has(name))
-        .map(([name, claim]) => [name, stepRoute(claim, tools.routes)]),
+        .map(([name, candidate]) => [name, stepRoute(candidate, tools.routes)]),
     ),
     resourceIndex,
     conflicts: [...tools.conflicts, ...prompts.conflicts],
-    cachedBackends: new Set(offers.filter(({ isCached }) => isCached).map(({ backend }) => backend)),
+    cachedBackends: new Set(listings.filter(({ isCached }) => isCached).map(({ backend }) => backend)),
   };
 }
 
+/** The tools or the prompts of a catalog. */
 interface Index {
   readonly entries: Entry[];
   readonly routes: Map<string, Route>;
@@ -97,23 +103,23 @@ interface Index {
 }
 
 function index(
-  namings: readonly Naming<ItemClaim>[],
-  present: (claim: ItemClaim, name: string) => { listed: JsonObject; tool?: Route['tool'] },
+  assignments: readonly NameAssignment<ItemCandidate>[],
+  present: (candidate: ItemCandidate, name: string) => { listed: JsonObject; tool?: Route['tool'] },
 ): Index {
   const { entries, routes, conflicts }: Index = { entries: [], routes: new Map(), conflicts: [] };
-  for (const { claim, wanted, listed: name, lostTo } of namings) {
-    const { listed, tool } = present(claim, name);
+  for (const { candidate, wanted, listed: name, lostTo } of assignments) {
+    const { listed, tool } = present(candidate, name);
     const route = {
-      backend: claim.backend,
-      builtIn: claim.own,
-      target: claim.target,
+      backend: candidate.backend,
+      builtIn: candidate.builtIn,
+      target: candidate.target,
       name: lostTo ? name : wanted,
       tool,
     };
-    if (claim.available) entries.push({ listed, route });
+    if (candidate.available) entries.push({ listed, route });
     routes.set(name, route);
     if (lostTo)
-      conflicts.push({ name: wanted, winner: lostTo.backend, loser: claim.backend, listedAs: name });
+      conflicts.push({ name: wanted, winner: lostTo.backend, loser: candidate.backend, listedAs: name });
     else routes.set(wanted, route);
   }
   return { entries, routes, conflicts };

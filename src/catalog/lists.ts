@@ -4,12 +4,13 @@ import type { Subject } from '../protocol/methods.js';
 import { sha256Hex } from '../util/digest.js';
 import type { JsonObject } from '../util/json.js';
 
-/** An item as clients see it, with where it lives. */
+/** An item as clients see it, with its route. */
 export interface Entry {
   readonly listed: JsonObject;
   readonly route: Route;
 }
 
+/** All the items of a catalog, by kind. */
 export interface Entries {
   readonly tools: readonly Entry[];
   readonly prompts: readonly Entry[];
@@ -19,19 +20,25 @@ export interface Entries {
   readonly instructions: ReadonlyMap<string, string>;
 }
 
-/** What one client is shown. */
+/** The lists that one client is shown. */
 export interface Lists {
   readonly tools: readonly JsonObject[];
   readonly prompts: readonly JsonObject[];
   readonly resources: readonly JsonObject[];
   readonly resourceTemplates: readonly JsonObject[];
   readonly instructions: string | undefined;
-  /** A kind's fingerprint differs between two of these when its list does. */
+  /** A hash of each list, to tell quickly whether it has changed. */
   readonly fingerprints: Readonly<Record<ListKind, string>>;
 }
 
-/** With `shows`, only the items that pass it, and the instructions of only their backends. */
-export function listsOf(entries: Entries, shows?: (type: Subject['type'], route: Route) => boolean): Lists {
+/**
+ * Builds sorted lists. With `shows`, it keeps only the items that pass, and only the instructions of their
+ * backends.
+ */
+export function buildLists(
+  entries: Entries,
+  shows?: (type: Subject['type'], route: Route) => boolean,
+): Lists {
   const backends = new Set<string>();
   const list = (type: Subject['type'], key: string, all: readonly Entry[]): JsonObject[] => {
     const shown = all.filter(({ route }) => shows?.(type, route) ?? true);

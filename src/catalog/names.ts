@@ -4,8 +4,8 @@ import { sha256Hex } from '../util/digest.js';
 const HASH_LENGTH = 8;
 export const DEFAULT_PREFIX_FORMAT = '{workload}_';
 
-/** An item that wants a name. */
-export interface Claim {
+/** An item that needs a name in the catalog. */
+export interface NameCandidate {
   readonly backend: string;
   /** The item's name at its backend. */
   readonly target: string;
@@ -15,64 +15,78 @@ export interface Claim {
   readonly prefixFormat: string;
 }
 
-export interface Naming<C extends Claim> {
-  readonly claim: C;
-  /** The prefixed name before clean-up. */
+/** The name that a candidate was given. */
+export interface NameAssignment<C extends NameCandidate> {
+  readonly candidate: C;
+  /** The prefixed name, before invalid characters are replaced. */
   readonly wanted: string;
   readonly listed: string;
-  /** The earlier claim that took the wanted name, which leaves this item its listed name alone. */
+  /**
+   * The earlier candidate that already has the wanted name. This item can then be reached only by its listed name.
+   */
   readonly lostTo: C | undefined;
 }
 
-/** Gives every claim a unique name that clients accept. Earlier claims win. */
-export function assignNames<C extends Claim>(claims: readonly C[], maxLength: number): Naming<C>[] {
+/** Gives every candidate a unique name that clients accept. In a conflict, the earlier candidate wins. */
+export function assignNames<C extends NameCandidate>(
+  candidates: readonly C[],
+  maxLength: number,
+): NameAssignment<C>[] {
   const taken = new Map<string, C>();
-  return claims.map((claim) => {
-    const { backend, target, name, prefixFormat } = claim;
-    const wanted = wantedName(claim);
+  return candidates.map((candidate) => {
+    const { backend, target, name, prefixFormat } = candidate;
+    const wanted = wantedName(candidate);
     const lostTo = taken.get(wanted);
-    let listed = prefixOf(prefixFormat, cleanUp(backend)) + cleanUp(name);
+    let listed = formatPrefix(prefixFormat, sanitize(backend)) + sanitize(name);
     if (lostTo || listed !== wanted || listed.length > maxLength) {
-      // The hash is of what the item is, not of its place in the list, so other items cannot change it.
-      const stem = stemOf(listed, maxLength);
+      // The hash covers the item's backend and name, not its position, so other items cannot change it.
+      const stem = truncateForHash(listed, maxLength);
       let seed = JSON.stringify([backend, target]);
       do {
         listed = `${stem}_${sha256Hex(seed, HASH_LENGTH)}`;
         seed += '+';
       } while (taken.has(listed));
     }
-    taken.set(listed, claim);
-    if (!lostTo) taken.set(wanted, claim);
-    return { claim, wanted, listed, lostTo };
+    taken.set(listed, candidate);
+    if (!lostTo) taken.set(wanted, candidate);
+    return { candidate, wanted, listed, lostTo };
   });
 }
 
-export function wantedName({ backend, name, prefixFormat }: Claim): string {
-  return prefixOf(prefixFormat, backend) + name;
+export function wantedName({ backend, name, prefixFormat }: NameCandidate): string {
+  return formatPrefix(prefixFormat, backend) + name;
 }
 
-/** For a gateway that stands in for one server. Only an override can make two names equal, and then the first stays. */
-export function ownNames<C extends Claim>(claims: readonly C[]): Naming<C>[] {
-  const firsts = new Map(claims.toReversed().map((claim) => [claim.name, claim]));
-  return [...firsts].map(([name, claim]) => ({ claim, wanted: name, listed: name, lostTo: undefined }));
+/**
+ * Keeps every name as it is, for a gateway that stands in for one server. Only an override can make two names
+ * equal, and then the first item stays.
+ */
+export function verbatimNames<C extends NameCandidate>(candidates: readonly C[]): NameAssignment<C>[] {
+  const firsts = new Map(candidates.toReversed().map((candidate) => [candidate.name, candidate]));
+  return [...firsts].map(([name, candidate]) => ({
+    candidate,
+    wanted: name,
+    listed: name,
+    lostTo: undefined,
+  }));
 }
 
-/** Whether an item of this backend could be called `name`, going by the prefix alone. */
+/** Whether an item of this backend could be called `name`, judging only by the prefix. */
 export function mightOffer(backend: string, name: string, config: AggregationConfig): boolean {
   if (config.conflictResolution !== 'prefix' || config.verbatim) return true;
   const { prefixFormat } = config.conflictResolutionConfig;
-  const cleanPrefix = stemOf(prefixOf(prefixFormat, cleanUp(backend)), config.maxNameLength);
-  return name.startsWith(prefixOf(prefixFormat, backend)) || name.startsWith(cleanPrefix);
+  const cleanPrefix = truncateForHash(formatPrefix(prefixFormat, sanitize(backend)), config.maxNameLength);
+  return name.startsWith(formatPrefix(prefixFormat, backend)) || name.startsWith(cleanPrefix);
 }
 
-function prefixOf(format: string, backend: string): string {
+function formatPrefix(format: string, backend: string): string {
   return format.replaceAll('{workload}', () => backend);
 }
 
-function cleanUp(name: string): string {
+function sanitize(name: string): string {
   return name.replace(/[^\w-]/gu, '_');
 }
 
-function stemOf(name: string, maxLength: number): string {
+function truncateForHash(name: string, maxLength: number): string {
   return name.slice(0, maxLength - HASH_LENGTH - '_'.length);
 }

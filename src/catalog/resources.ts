@@ -7,7 +7,10 @@ import { UriPattern } from './uri-template.js';
 const NAMESPACED = /^(?:vmcp:\/\/|(ui:\/\/)vmcp\/)([^/]+)\/(.*)$/s;
 const OLD_APP_KEY = 'ui/resourceUri';
 
-/** A URI or template that names its backend. An MCP App's keeps its `ui://` scheme, which hosts check. */
+/**
+ * Builds a URI or template that names its backend. An MCP App's URI keeps its `ui://` scheme, because hosts check
+ * that.
+ */
 export function namespaced(backend: string, uri: string): string {
   const segment = encodeURIComponent(backend);
   return uri.startsWith('ui://')
@@ -15,19 +18,22 @@ export function namespaced(backend: string, uri: string): string {
     : `vmcp://${segment}/${uri}`;
 }
 
-/** Knows which backend each URI belongs to. The first in config order to claim one keeps it as it is. */
+/**
+ * Maps each resource URI to its backend. If several backends list a URI, the first in config order keeps it
+ * unchanged.
+ */
 export class ResourceIndex {
   private readonly owners = new Map<string, string>();
   private readonly patterns: { readonly pattern: UriPattern; readonly backend: string }[] = [];
   private readonly backendsBySegment = new Map<string, string>();
-  /** The backend for a URI that nobody lists, when only one has resources at all. */
+  /** If only one backend has resources, it also gets the URIs that no backend lists. */
   readonly soleProvider: string | undefined;
 
-  constructor(offers: readonly BackendListing[]) {
+  constructor(listings: readonly BackendListing[]) {
     const ownersByShape = new Map<string, string>();
-    for (const { backend, listing } of offers) {
+    for (const { backend, listing } of listings) {
       this.backendsBySegment.set(encodeURIComponent(backend), backend);
-      const uris = [...listing.resources.map(({ uri }) => uri), ...listing.tools.flatMap(appUrisOf)];
+      const uris = [...listing.resources.map(({ uri }) => uri), ...listing.tools.flatMap(readAppUris)];
       for (const uri of uris) if (!this.owners.has(uri)) this.owners.set(uri, backend);
       for (const { uriTemplate } of listing.resourceTemplates) {
         const pattern = new UriPattern(uriTemplate);
@@ -38,11 +44,11 @@ export class ResourceIndex {
       }
     }
     this.patterns.sort((a, b) => b.pattern.specificity - a.pattern.specificity);
-    const providers = offers.filter(({ listing }) => listing.capabilities.resources);
+    const providers = listings.filter(({ listing }) => listing.capabilities.resources);
     this.soleProvider = providers.length === 1 ? providers[0]?.backend : undefined;
   }
 
-  /** By namespace, then by exact URI or template text, then by the most specific template. */
+  /** Tries the namespace, then the exact URI or template, and then the most specific template that matches. */
   route(uri: string): Route | undefined {
     const [, scheme = '', segment = '', rest] = NAMESPACED.exec(uri) ?? [];
     const named = this.backendsBySegment.get(segment);
@@ -52,15 +58,15 @@ export class ResourceIndex {
     return backend === undefined ? undefined : { backend, target: uri };
   }
 
-  /** The form of a backend's URI that leads a client back to that backend. */
+  /** The URI that a client must use to reach this resource at this backend. */
   expose(backend: string, uri: string): string {
     const route = this.route(uri);
     return !route || (route.backend === backend && route.target === uri) ? uri : namespaced(backend, uri);
   }
 
-  /** The tool, pointing at its MCP App by the address under which the client can read it. */
+  /** Rewrites a tool's reference to its MCP App to the URI under which the client can read the app. */
   exposeApp(backend: string, tool: JsonObject): JsonObject {
-    if (appUrisOf(tool).every((uri) => this.expose(backend, uri) === uri)) return tool;
+    if (readAppUris(tool).every((uri) => this.expose(backend, uri) === uri)) return tool;
     const { ui, [OLD_APP_KEY]: oldUri } = readMeta(tool);
     return withMeta(tool, {
       ...(isObject(ui) &&
@@ -72,7 +78,7 @@ export class ResourceIndex {
   }
 }
 
-function appUrisOf(tool: JsonObject): string[] {
+function readAppUris(tool: JsonObject): string[] {
   const meta = readMeta(tool);
   return [asObject(meta.ui).resourceUri, meta[OLD_APP_KEY]].flatMap((uri) => asString(uri) ?? []);
 }

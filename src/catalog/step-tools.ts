@@ -1,19 +1,25 @@
 import type { Route } from '../core/call.js';
-import type { ItemClaim } from './claims.js';
+import type { ItemCandidate } from './candidates.js';
 import { wantedName } from './names.js';
 
-/** The tools that steps can call, hidden ones too: by the name before clean-up, or else as `backend.tool`. */
-export function stepClaims(shown: readonly ItemClaim[], all: readonly ItemClaim[]): Map<string, ItemClaim> {
-  const byName = [...shown, ...all].map((claim) => [wantedName(claim), claim] as const);
-  const byPlace = all.map((claim) => [`${claim.backend}.${claim.target}`, claim] as const);
-  // Reversed, so that the first of a name stays.
+/**
+ * The tools that steps can call, including hidden ones. A step names one by its prefixed name, or as
+ * `backend.tool`.
+ */
+export function stepCandidates(
+  shown: readonly ItemCandidate[],
+  all: readonly ItemCandidate[],
+): Map<string, ItemCandidate> {
+  const byName = [...shown, ...all].map((candidate) => [wantedName(candidate), candidate] as const);
+  const byPlace = all.map((candidate) => [`${candidate.backend}.${candidate.target}`, candidate] as const);
+  // The list is reversed so that the first item with a name wins.
   return new Map([...byName, ...byPlace].reverse());
 }
 
-/** A tool that is shown has the route that its own calls take, so the same policies and limits know it. */
-export function stepRoute(claim: ItemClaim, routes: ReadonlyMap<string, Route>): Route {
-  const { backend, target, definition, original } = claim;
+/** A tool that clients can see keeps its usual route, so that the same policies and rate limits apply to it. */
+export function stepRoute(candidate: ItemCandidate, routes: ReadonlyMap<string, Route>): Route {
+  const { backend, target, definition, original } = candidate;
   for (const route of routes.values()) if (route.backend === backend && route.target === target) return route;
-  const name = wantedName(claim);
+  const name = wantedName(candidate);
   return { backend, target, name, tool: { listed: { ...definition, name }, original } };
 }

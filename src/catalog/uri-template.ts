@@ -7,7 +7,7 @@ const OPERATOR = /^[+#/?&.;]/;
  * It never backtracks, because both the template and the URI come from outside.
  */
 export class UriPattern {
-  /** Literals at even positions, expressions between them. */
+  /** The literals are at the even positions, and the expressions between them. */
   private readonly parts: readonly string[];
   /** The more literal text a template has, the better it fits the URIs that it matches. */
   readonly specificity: number;
@@ -36,7 +36,7 @@ export class UriPattern {
   }
 }
 
-/** Every position at which the expression can end, given the ascending positions at which it can start. */
+/** Given the ascending positions at which an expression can start, returns every position at which it can end. */
 function afterExpression(expression: string, uri: string, starts: readonly number[]): number[] {
   const crossesSlashes = /^[+#/?&]/.test(expression);
   const leader = /^[#/?&.;]/.exec(expression)?.[0];

@@ -32,16 +32,16 @@ export async function withClient<T>(io: Io, url: string, work: (client: Client) 
     { name: 'vmcp-cli', version: packageVersion() },
     { versionNegotiation: { mode: 'auto' } },
   );
-  // From the environment, since every user of a machine can read a command's arguments.
+  // The token comes from the environment, because every user of a machine can read a command's arguments.
   const token = io.env.VMCP_TOKEN?.trim();
-  // `fetch` would refuse it too, in an error that quotes it.
+  // `fetch` would refuse such a token too, but with an error that quotes it.
   if (token && /[^!-~]/.test(token))
     throw new Error('VMCP_TOKEN must hold the token alone, on one line and without "Bearer"');
   const requestInit = { headers: token ? { authorization: `Bearer ${token}` } : undefined };
   let refusal: string | undefined;
   const send: typeof exactFetch = async (address, init) => {
     const response = await exactFetch(address, init);
-    // A gateway that cannot reach its identity provider is running, and says why it lets no one in.
+    // A gateway that cannot reach its identity provider is running, and its response says why it refuses everyone.
     if (response.status === 503) refusal = await whyRefused(response.clone());
     if (![401, 403].includes(response.status)) return response;
     refusal = await whyRefused(response);
@@ -71,7 +71,7 @@ export function printJson(io: Io, value: unknown): void {
   printText(io, indentedJson(value));
 }
 
-/** Prints a server's text with its lines and tabs, but nothing else that a terminal would obey. */
+/** Prints a server's text with its line breaks and tabs, but escapes everything else that a terminal would act on. */
 export function printText(io: Io, text: string): void {
   io.print(text.replace(/\r\n/g, '\n').replace(/[^\n\t]+/g, printable));
 }

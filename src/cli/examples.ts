@@ -22,12 +22,12 @@ const EXAMPLES: Readonly<Record<string, readonly (readonly [line: string, remark
   ],
   'vmcp login': [
     ['vmcp login notes -c vmcp.yaml'],
-    ['vmcp login notes --scope notes.write -c vmcp.yaml', 'when a call needs more'],
+    ['vmcp login notes --scope notes.write -c vmcp.yaml', 'when a call needs another scope'],
   ],
   'vmcp pin': [['vmcp pin -c vmcp.yaml', 'then review the file, and name it as pinFile']],
   'vmcp audit': [
     ['vmcp audit summary --by user,component audit.log', 'who used which server'],
-    ['vmcp audit verify audit.log', 'is the log whole?'],
+    ['vmcp audit verify audit.log', 'check that nothing is missing or changed'],
   ],
   'vmcp audit list': [
     ['vmcp audit list --outcome failure --since 24h audit.log*'],
@@ -39,8 +39,8 @@ const EXAMPLES: Readonly<Record<string, readonly (readonly [line: string, remark
   ],
   'vmcp audit show': [['vmcp audit show d3e174da audit.log']],
   'vmcp audit verify': [
-    ['vmcp audit verify audit.log*', 'the chain'],
-    ['vmcp audit verify --key keys/audit.pub audit.log*', 'its signatures too'],
+    ['vmcp audit verify audit.log*', 'check the hash chain'],
+    ['vmcp audit verify --key keys/audit.pub audit.log*', 'check the signatures too'],
   ],
   'vmcp audit report': [['vmcp audit report audit.log* --since 7d -o week.html']],
   'vmcp audit keygen': [['vmcp audit keygen --out keys', 'then set audit.signingKeyFile to keys/audit.key']],

@@ -86,7 +86,9 @@ export function init(io: Io, { from, output }: InitOptions): void {
   io.print(`Wrote ${file}. Run it with: vmcp serve -c ${file}`);
 }
 
-/** Placeholders stay placeholders, so no secret is copied out of the environment. */
+/**
+ * Converts a client's server list. Placeholders stay as they are, so that no secret is copied from the environment.
+ */
 function convert(io: Io, file: string, targetFolder = process.cwd()): JsonObject {
   const { content, folder, isClientList, warnings = [], describe } = readConfigSource(file);
   if (!isClientList)

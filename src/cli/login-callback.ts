@@ -6,6 +6,7 @@ import { errorMessage } from '../util/errors.js';
 const LOGIN_WAIT_MINUTES = 10;
 const PATH = '/callback';
 
+/** The loopback server to which the browser returns after a login. */
 export interface Callback {
   readonly url: string;
   /** The query with which the browser came back. */

@@ -3,13 +3,13 @@ import { readLogin } from '../backend/credentials/saved-login.js';
 import type { LoginAuth } from '../config/backends.js';
 import { isCleartextUrl } from '../net/addresses.js';
 
-// What MCP asks a client to check of an authorization server, and the SDK does not.
+// The checks of an authorization server that MCP asks of a client, and that the SDK does not make.
 
 export function checkPkce({
   resourceMetadata,
   authorizationServerMetadata: metadata,
 }: OAuthDiscoveryState): void {
-  // With neither document it is a server of 2025-03-26, which has fixed endpoints and always PKCE.
+  // A server with neither document follows 2025-03-26, which has fixed endpoints and always uses PKCE.
   if (!resourceMetadata && !metadata) return;
   if (!metadata?.code_challenge_methods_supported?.includes('S256'))
     throw new Error(
@@ -17,7 +17,7 @@ export function checkPkce({
     );
 }
 
-/** The SDK refuses only a plain token endpoint, and by then the person has typed a password. */
+/** The SDK refuses only a plain HTTP token endpoint, and by then the user has already typed a password. */
 export function checkHttps({
   authorizationServerUrl,
   authorizationServerMetadata: metadata,
@@ -36,7 +36,10 @@ export function checkHttps({
     );
 }
 
-/** A configured client belongs to the server of its last login. A backend must not steer its secret to another. */
+/**
+ * A configured client belongs to the issuer of its last login. A backend must not be able to send its secret to
+ * another.
+ */
 export function checkSameIssuer(
   { authorizationServerUrl: issuer }: OAuthDiscoveryState,
   { clientId, tokenFile }: LoginAuth,

@@ -11,7 +11,7 @@ import {
   validateAuthorizationResponseIssuer,
 } from '@modelcontextprotocol/client';
 import { type ConfigSelection, createSetupLoader } from '../app/setup.js';
-import { bearerChallengeIn } from '../backend/credentials/challenge.js';
+import { findBearerChallenge } from '../backend/credentials/challenge.js';
 import { authenticateAs } from '../backend/credentials/client-authentication.js';
 import {
   loginWith,
@@ -39,7 +39,7 @@ const OPENERS: Readonly<Record<string, readonly string[]>> = {
 
 export interface LoginOptions {
   readonly browser: boolean;
-  /** To ask for beside those of the last login. */
+  /** Scopes to request in addition to those of the last login. */
   readonly scope?: readonly string[];
 }
 
@@ -80,7 +80,10 @@ export async function login(
   }
 }
 
-/** The SDK does discovery, registration, PKCE and the code exchange; this keeps what it learns on the way. */
+/**
+ * The SDK does discovery, registration, PKCE and the code exchange. This function keeps what it finds out along the
+ * way.
+ */
 async function authorize(
   io: Io,
   backend: HttpBackendConfig,
@@ -91,7 +94,7 @@ async function authorize(
 ): Promise<SavedLogin> {
   const { clientId, clientSecret, scopes, tokenFile } = settings;
   const { origin, pathname } = new URL(backend.url);
-  const learnt: {
+  const found: {
     client?: StoredOAuthClientInformation;
     discovery?: OAuthDiscoveryState;
     resource: string;
@@ -99,7 +102,7 @@ async function authorize(
     verifier?: string;
   } = {
     client: clientId ? { client_id: clientId, client_secret: clientSecret } : undefined,
-    // MCP wants one in every request, but the SDK sends it only if the backend has metadata that names it.
+    // MCP wants a resource in every request, but the SDK sends one only if the backend has metadata that names it.
     resource: origin + pathname.replace(/^\/$/, ''),
   };
   const provider: OAuthClientProvider = {
@@ -113,28 +116,28 @@ async function authorize(
     },
     state: () => state,
     // The SDK warns of a client that names no issuer, and a configured one has passed `checkSameIssuer`.
-    clientInformation: (context) => learnt.client && { issuer: context?.issuer, ...learnt.client },
-    saveClientInformation: (client) => void Object.assign(learnt, { client }),
+    clientInformation: (context) => found.client && { issuer: context?.issuer, ...found.client },
+    saveClientInformation: (client) => void Object.assign(found, { client }),
     saveDiscoveryState(discovery) {
       checkHttps(discovery);
       if (!settings.assumePkce) checkPkce(discovery);
       checkSameIssuer(discovery, settings, backend.url);
-      learnt.discovery = discovery;
+      found.discovery = discovery;
     },
-    codeVerifier: () => learnt.verifier ?? '',
-    saveCodeVerifier: (verifier) => void Object.assign(learnt, { verifier }),
+    codeVerifier: () => found.verifier ?? '',
+    saveCodeVerifier: (verifier) => void Object.assign(found, { verifier }),
     tokens: () => undefined,
     saveTokens: () => undefined,
-    saveResourceUrl: (resource) => void Object.assign(learnt, { resource }),
+    saveResourceUrl: (resource) => void Object.assign(found, { resource }),
     redirectToAuthorization(url) {
-      url.searchParams.set('resource', learnt.resource);
-      learnt.scope = url.searchParams.get('scope') ?? undefined;
+      url.searchParams.set('resource', found.resource);
+      found.scope = url.searchParams.get('scope') ?? undefined;
       show(io, url, browser);
     },
   };
 
   const fetchFn = boundedFetch(backend);
-  const { resourceMetadataUrl, scope: challenged } = await challengeOf(backend, fetchFn);
+  const { resourceMetadataUrl, scope: challenged } = await fetchChallenge(backend, fetchFn);
   const earlier = added && readLogin(tokenFile, backend.url)?.scope;
   await auth(provider, {
     serverUrl: origin + pathname,
@@ -142,7 +145,7 @@ async function authorize(
     scope: computeScopeUnion(scopes.join(' ') || challenged, earlier, added?.join(' ')),
     fetchFn,
   });
-  const { client, discovery, verifier, resource, scope } = learnt;
+  const { client, discovery, verifier, resource, scope } = found;
   if (!client || !discovery || !verifier) throw new Error('it could not be started');
   const { authorizationServerUrl: issuer, authorizationServerMetadata: metadata } = discovery;
 
@@ -167,7 +170,7 @@ async function authorize(
     ...sent.map(formEncoded),
     basicCredentials({ clientId: id, clientSecret: secret }) ?? '',
   ]);
-  // Not through `auth`, which after a refusal prints the reply unmasked and sends the code again.
+  // This avoids the SDK's `auth`, which after a refusal prints the response unmasked and sends the code again.
   const tokens = await exchangeAuthorization(issuer, {
     metadata,
     clientInformation: client,
@@ -192,8 +195,8 @@ async function authorize(
   return loginWith(site, tokens);
 }
 
-/** The backend's refusal says where its login is, and which scopes it wants. */
-async function challengeOf(
+/** Reads the backend's 401 challenge, which says where to log in and which scopes it wants. */
+async function fetchChallenge(
   { url, headers, transport }: HttpBackendConfig,
   send: Fetch,
 ): Promise<ReturnType<typeof extractWWWAuthenticateParams>> {
@@ -207,7 +210,7 @@ async function challengeOf(
     },
   }).catch((error) => Promise.reject(new Error(describeNetworkError(error))));
   // The SDK reads the header only if Bearer is its first challenge.
-  const bearer = bearerChallengeIn(response.headers.get('www-authenticate') ?? '');
+  const bearer = findBearerChallenge(response.headers.get('www-authenticate') ?? '');
   if (bearer) response.headers.set('www-authenticate', bearer);
   return extractWWWAuthenticateParams(response);
 }

@@ -82,7 +82,7 @@ export async function operator(options: OperatorOptions): Promise<never> {
   process.exit(code);
 }
 
-/** Gateways run what the operator runs, so that one setting in the install chooses both. */
+/** The operator's own image. Gateways run the same, so that one setting in the install chooses both. */
 async function ownImage(api: Api): Promise<string> {
   const { POD_NAME: name } = process.env;
   const pod = name ? await api.get('Pod', api.ownNamespace, name) : undefined;

@@ -4,7 +4,7 @@ import { LATEST_PROTOCOL_VERSION } from '@modelcontextprotocol/sdk/types.js';
 import { Pins } from '../access/pins.js';
 import { isThisGateway } from '../app/self-reference.js';
 import { type ConfigSelection, createSetupLoader } from '../app/setup.js';
-import { tellsCallersApart } from '../backend/credentials/credentials.js';
+import { usesCallerCredentials } from '../backend/credentials/credentials.js';
 import { isAboutCredentials } from '../backend/failures.js';
 import type { BackendConfig } from '../config/backends.js';
 import type { Config } from '../config/schema.js';
@@ -27,7 +27,7 @@ const CLIENT_KINDS = [MODERN_REVISION, LATEST_PROTOCOL_VERSION].flatMap((revisio
   [Capabilities.none, Capabilities.all].map((capabilities) => ({ revision, capabilities })),
 );
 
-/** A backend's tools, or why it has none to show. */
+/** Each backend's tools, or the reason why they could not be listed. */
 type Found = ReadonlyMap<string, readonly Named[] | string>;
 
 export async function pin(io: Io, choice: ConfigSelection): Promise<void> {
@@ -105,7 +105,7 @@ async function listTools(
       }
       return [backend.name, [...tools.values()]];
     } catch (error) {
-      const needsUser = !token && isAboutCredentials(error) && tellsCallersApart(backend, config);
+      const needsUser = !token && isAboutCredentials(error) && usesCallerCredentials(backend, config);
       const why = needsUser
         ? "It lists only for a user. Put a user's access token in VMCP_TOKEN"
         : errorMessage(error);
@@ -119,10 +119,10 @@ async function listTools(
 }
 
 function summary(before: readonly Named[], after: readonly Named[]): string {
-  const namesOf = (tools: readonly Named[]): string[] => [...new Set(tools.map(({ name }) => name))];
-  const [oldNames, names] = [namesOf(before), namesOf(after)];
+  const uniqueNames = (tools: readonly Named[]): string[] => [...new Set(tools.map(({ name }) => name))];
+  const [oldNames, names] = [uniqueNames(before), uniqueNames(after)];
   const digests = new Set(before.map(definitionDigest));
-  const unpinned = namesOf(after.filter((tool) => !digests.has(definitionDigest(tool))));
+  const unpinned = uniqueNames(after.filter((tool) => !digests.has(definitionDigest(tool))));
   const changes = {
     new: before.length > 0 ? unpinned.filter((name) => !oldNames.includes(name)) : [],
     changed: unpinned.filter((name) => oldNames.includes(name)),

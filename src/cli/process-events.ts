@@ -2,7 +2,7 @@ import { format } from 'node:util';
 import type { Logs } from '../app/logs.js';
 import { errorMessage } from '../util/errors.js';
 
-/** Nothing but log lines may reach the output. */
+/** Turns console output, Node's warnings and crashes into log lines, so that nothing else reaches the output. */
 export function logProcessEvents({ log, flush }: Logs): void {
   const describe = (error: unknown): string => (error instanceof Error && error.stack) || errorMessage(error);
   for (const method of ['debug', 'log', 'info', 'warn', 'error'] as const)

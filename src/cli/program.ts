@@ -56,8 +56,8 @@ export function createProgram(io: Io): Command {
     .description('A Virtual MCP gateway: many MCP servers behind one audited endpoint')
     .version(packageVersion())
     .option('-c, --config <file>', "a vmcp config, an MCP client's server list, or Kubernetes resources")
-    .option('--name <name>', 'which VirtualMCPServer, if the file has several')
-    .option('--debug', 'log in detail')
+    .option('--name <name>', 'the VirtualMCPServer to use, if the file has several')
+    .option('--debug', 'write debug log lines')
     .exitOverride()
     .configureOutput({ writeOut: (text) => io.stdout.write(text), writeErr: (text) => io.stderr.write(text) })
     .configureHelp({ showGlobalOptions: true })
@@ -94,19 +94,19 @@ function addGatewayCommands(program: Command, io: Io): void {
     .description('run the gateway')
     .option('--host <host>', 'the address to listen on', '127.0.0.1')
     .option('--port <port>', 'the port to listen on; 0 picks a free one', port, DEFAULT_PORT)
-    .option('--stdio', 'serve one client on stdin and stdout, in place of HTTP')
+    .option('--stdio', 'serve one client on stdin and stdout, instead of HTTP')
     .option('--enable-audit', 'write audit events to the log')
     .option('--audit-file <path>', 'append audit events to this file')
     .addOption(
-      new Option('--session-ttl <duration>', 'how long an idle session lasts')
+      new Option('--session-ttl <duration>', 'how long an idle session is kept')
         .argParser(sessionTtl)
         .default(DEFAULT_SESSION_TTL, '30m'),
     )
     .addOption(
-      new Option('--log-format <format>', 'default: pretty on a terminal, else json').choices([
-        'json',
-        'pretty',
-      ]),
+      new Option(
+        '--log-format <format>',
+        'the format of log lines (default: pretty on a terminal, otherwise json)',
+      ).choices(['json', 'pretty']),
     )
     .action(async (options) => {
       const { serve } = await import('./serve.js');
@@ -121,9 +121,9 @@ function addGatewayCommands(program: Command, io: Io): void {
 
   program
     .command('init')
-    .description('print a starter config')
+    .description('print a starter config, or write it to a file')
     .option('--from <file>', "convert an MCP client's server list")
-    .option('-o, --output <file>', 'write a new file in place of printing')
+    .option('-o, --output <file>', 'write a new file instead of printing')
     .action(async (options) =>
       (await import('./init.js')).init(io, { output: program.opts().config, ...options }),
     );
@@ -148,7 +148,7 @@ function addGatewayCommands(program: Command, io: Io): void {
     .command('login')
     .description('log in to a backend whose outgoingAuth type is oauth')
     .argument('<backend>', "the backend's name")
-    .option('--no-browser', 'only print the address to open')
+    .option('--no-browser', 'print the login address without opening a browser')
     .option('--scope <scope>', 'a scope to add to those of the last login; may be repeated', repeatable)
     .action(async (backend, options) =>
       (await import('./login.js')).login(io, backend, configFile(program), options),
@@ -169,9 +169,9 @@ function addKubernetesCommands(program: Command, io: Io): void {
   program
     .command('render')
     .description('print the Kubernetes objects that run the resources in these files')
-    .argument('<files...>', 'VirtualMCPServers, their members, and what those refer to; - is stdin')
+    .argument('<files...>', 'files of VirtualMCPServers and the resources that they use; - is stdin')
     .addOption(image().default(`vmcp:${packageVersion()}`))
-    .option('-n, --namespace <namespace>', 'for resources that name none', 'default')
+    .option('-n, --namespace <namespace>', 'the namespace for resources that name none', 'default')
     .addOption(clusterDomain())
     .action(async (files, options) =>
       (await import('./render.js')).render(io, files, { ...options, name: program.opts().name }),
@@ -179,23 +179,23 @@ function addKubernetesCommands(program: Command, io: Io): void {
 
   program
     .command('operator')
-    .description("run the cluster's VirtualMCPServers and their members")
+    .description('run the Kubernetes operator for VirtualMCPServers and their members')
     .addOption(image())
     .addOption(
-      new Option('--namespaces <list>', 'the namespaces to watch, with commas (default: all)').env(
+      new Option('--namespaces <list>', 'the namespaces to watch, separated by commas (default: all)').env(
         'WATCH_NAMESPACE',
       ),
     )
     .addOption(clusterDomain())
     .option('--host <host>', 'the address for /healthz and /readyz', '127.0.0.1')
-    .option('--port <port>', 'their port', port, 8081)
+    .option('--port <port>', 'the port for /healthz and /readyz', port, 8081)
     .addOption(
       new Option('--lease-duration <duration>', 'how soon another operator takes over from a dead leader')
         .argParser(duration)
         .default(15_000, '15s'),
     )
     .addOption(
-      new Option('--resync <duration>', 'how often every resource is looked at anyway')
+      new Option('--resync <duration>', 'how often to reconcile every resource, even without a change')
         .argParser(duration)
         .default(600_000, '10m'),
     )

@@ -30,7 +30,7 @@ export function render(
     throw new Error(
       'The input has no VirtualMCPServer, MCPServer or MCPRemoteProxy, so there is nothing to render',
     );
-  // Kubernetes reads YAML 1.1, in which "on" or "no" without quotes is not text.
+  // Kubernetes reads YAML 1.1, in which an unquoted "on" or "no" is a boolean.
   io.stdout.write(
     objects
       .map((object) => stringify(object, { lineWidth: 0, version: '1.1', aliasDuplicateObjects: false }))

@@ -20,7 +20,7 @@ export function watchStopSignals(): StopSignals {
       firstAt ??= performance.now();
       first.resolve();
       if (performance.now() - firstAt <= SAME_REQUEST_MS) return;
-      // To end by SIGQUIT would dump core, with every secret in it.
+      // Ending by SIGQUIT would dump core, with every secret in it.
       second.resolve(signal === 'SIGQUIT' ? 'SIGTERM' : signal);
     });
   return { first: first.promise, second: second.promise };

@@ -32,7 +32,7 @@ export function validate(io: Io, choice: ConfigSelection, { print }: { readonly 
   io.print(printable(`${file} is valid (${summary})`));
 }
 
-/** As a cluster would take them. */
+/** Validates the resources as a cluster would apply them. */
 function validateResources(io: Io, file: string, documents: SourceDocument[]): void {
   const files = new ResourceFiles([file], 'default', () => documents);
   planAll(io, files, { setting: 'validate', image: 'vmcp', clusterDomain: 'cluster.local' });

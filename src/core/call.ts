@@ -5,8 +5,8 @@ import type { JsonObject } from '../util/json.js';
 import type { Cancellation } from './cancellation.js';
 import { type Failure, toFailure } from './failure.js';
 import type { Named } from './listing.js';
-import type { SharedSession } from './replicas.js';
 import type { RequestMemory } from './request-memory.js';
+import type { SharedSession } from './store.js';
 import { UNKNOWN_USER, type User } from './user.js';
 
 /** Where a message came from. */
@@ -20,22 +20,26 @@ export interface Source {
   readonly trace?: TraceContext;
 }
 
-/** A client's headers that `passthroughHeaders` names, by lower-case name. */
+/** The client's headers that `passthroughHeaders` names, by lower-case name. */
 export interface PassthroughHeaders {
   readonly all: Readonly<Record<string, string>>;
-  /** Without those that describe one request, such as a trace id. */
+  /**
+   * The headers that may identify the caller. Those that describe only one request, such as a trace id, are left
+   * out.
+   */
   readonly credentials: Readonly<Record<string, string>>;
-  /** Of `lasting`; empty when that is. */
+  /** A SHA-256 hash of the credential headers, or '' if there are none. */
   readonly digest: string;
 }
 
-/** Who sent a message, as its transport knows before the message is read. */
+/** Who sent a message, as far as the transport knows before the message is read. */
 export interface Sender {
   readonly user: User;
   readonly source: Source;
   readonly passthrough?: PassthroughHeaders;
 }
 
+/** A sender, together with what their handshake or envelope says about the client. */
 export interface Caller extends Sender {
   readonly capabilities: Capabilities;
   readonly revision?: string;
@@ -45,53 +49,58 @@ export interface Caller extends Sender {
   readonly logLevel?: LogLevel;
 }
 
-/** The caller of what no client asked for. */
+/** The caller of operations that no client asked for, such as a health check. */
 export const SYSTEM_CALLER: Caller = {
   user: { ...UNKNOWN_USER, name: 'system' },
   source: { transport: 'none', endpoint: '', address: 'gateway' },
   capabilities: Capabilities.none,
 };
 
-/** Equal for callers to whom every backend offers the same, apart from what it offers one session alone. */
-export function viewKey({ revision, capabilities, user, passthrough: passed }: Caller): string {
-  return eraOf(revision) + capabilities.key + user.key + (passed?.digest ?? '');
+/**
+ * A key that is equal for callers to whom every backend lists the same items, apart from changes within one
+ * session.
+ */
+export function viewKey({ revision, capabilities, user, passthrough }: Caller): string {
+  return eraOf(revision) + capabilities.key + user.key + (passthrough?.digest ?? '');
 }
 
 export interface RequestOptions {
   readonly cancellation: Cancellation;
-  /** Receives progress under the token that the request's own params carry. */
+  /** Receives progress notifications, under the token in the request's own params. */
   readonly onProgress?: (params: JsonObject) => void;
 }
 
+/** Sends a request to a client, and resolves to its result. */
 export type SendRequest = (
   method: string,
   params: JsonObject,
   options: RequestOptions,
 ) => Promise<JsonObject>;
 
-/** A way to reach a client. */
+/** A way to send notifications and requests to one client. */
 export interface ClientChannel {
   notify(method: string, params: JsonObject): void;
-  /** Missing when the client takes questions only as `input_required` results. */
+  /** It is missing for a client that takes requests only as `input_required` results. */
   readonly request?: SendRequest;
 }
 
-/** A line that outlives the call which set it up. */
+/** A channel that outlives the call which set it up: a session, or a `subscriptions/listen` stream. */
 export interface NotificationStream extends ClientChannel {
   readonly ended: Cancellation;
 }
 
+/** A legacy client's session, as the pipeline sees it. */
 export interface Session extends NotificationStream {
   /** A one-way digest of the session id, safe to log. */
   readonly digest: string;
   logLevel: LogLevel | undefined;
-  /** Set when other replicas may serve it too. */
+  /** Set if other replicas may serve the session too. */
   readonly shared?: SharedSession;
 }
 
 /** One request or notification from a client, whatever its transport and era. */
 export interface Call {
-  /** Becomes the event's `audit_id`. */
+  /** This becomes the event's `audit_id`. */
   readonly id: string;
   readonly parentId?: string;
   readonly isNotification: boolean;
@@ -99,57 +108,64 @@ export interface Call {
   readonly params: JsonObject;
   readonly caller: Caller;
   readonly cancellation: Cancellation;
-  /** The request's part of the memory budget, for whatever keeps the call after its reply. */
+  /** The request's share of the memory budget, for whatever keeps the call after its reply. */
   readonly memory?: RequestMemory;
   /** Reaches the client while the call lasts. */
   readonly channel: ClientChannel;
-  /** Receives what the call subscribes to. */
+  /** Receives the notifications that the call subscribes to. */
   readonly notificationStream?: NotificationStream;
   /** The client's `Mcp-Param-*` headers by lower-case name, where its transport and era require them. */
   readonly paramHeaders?: Readonly<Record<string, string>>;
-  /** Set on a call that a workflow makes, which may be of a tool that no client is shown. */
+  /** Set on a call that a composite tool makes. Its tool may be one that no client is shown. */
   readonly step?: { readonly workflowId: string; readonly id: string; readonly route: Route };
-  /** The gateway's own span for the call, while it traces. */
+  /** The gateway's own span for the call, if tracing is on. */
   readonly trace?: TraceContext;
 }
 
-/** In the route of a tool that the gateway serves itself. */
+/** The `backend` in the route of a built-in tool. */
 export const NO_BACKEND = '';
 
+/** Where a call goes. */
 export interface Route {
   readonly backend: string;
   /** Which of the gateway's own kinds of tool it is, if it is one. */
   readonly builtIn?: 'workflow' | 'search';
   /** The item's own name or URI at that backend. */
   readonly target: string;
-  /** For a tool or prompt: the name that policies and limits know, which is the listed one before clean-up. */
+  /**
+   * For a tool or prompt: the name that policies and rate limits use. It is the listed name before invalid
+   * characters are replaced.
+   */
   readonly name?: string;
   /** For a tool: its definition as clients see it, and as the backend gave it. */
   readonly tool?: { readonly listed: JsonObject; readonly original: Named };
 }
 
-/** A call on its way to a backend; its params already hold the backend's own names. */
+/** A call on its way to a backend. Its params already have the backend's own names. */
 export interface RoutedCall extends Call {
   readonly route: Route;
-  /** As the client gave them. */
+  /** The params as the client sent them. */
   readonly sentParams: JsonObject;
 }
 
+/** How a call ended: with a result or a failure, and with what its audit event needs to know. */
 export type Outcome = (
   | { readonly result: JsonObject; readonly failure?: undefined }
   | { readonly failure: Failure; readonly result?: undefined }
 ) & {
   readonly route?: Route;
-  /** The call that this one turned out to continue. */
+  /** The earlier call that this one turned out to continue. */
   readonly parentId?: string;
-  /** Set when the outcome is on record already, to the id of that event. The reply then only delivers it. */
+  /** If the outcome has already been recorded, the id of that event. The reply then only delivers it. */
   readonly recordedAs?: string;
   /** The ids of the policies that allowed or denied it. */
   readonly policies?: readonly string[];
 };
 
+/** Takes a call and resolves to its outcome. */
 export type Handler<In extends Call = Call> = (call: In) => Promise<Outcome>;
 
+/** One step of the pipeline. It wraps the next handler, and may change the call, change the outcome or answer by itself. */
 export type Middleware<In extends Call = Call, Out extends Call = In> = (next: Handler<Out>) => Handler<In>;
 
 export function failed(error: unknown): Outcome {

@@ -26,12 +26,12 @@ export class Cancellation {
     return () => this.listeners?.delete(listener);
   }
 
-  /** Cancels this when `cause` is cancelled, for the same reason. Returns a function that stops following. */
+  /** Cancels this when `cause` is cancelled, with the same reason. Returns a function that removes the link. */
   linkTo(cause: Cancellation): () => void {
     return cause.onCancel((reason) => this.cancel(reason));
   }
 
-  /** Waits for work that others share: cancellation ends the wait and leaves the work running. */
+  /** Waits for work that others may share. Cancellation ends the wait, but leaves the work running. */
   race<T>(work: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const stopListening = this.onCancel(reject);

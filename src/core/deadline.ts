@@ -2,17 +2,18 @@ import { formatDuration } from '../util/duration.js';
 import { Cancellation } from './cancellation.js';
 import { Failure } from './failure.js';
 
+/** A timeout, and the words that its error needs. */
 export interface DeadlineOptions {
   /** Who is being waited for, as the subject of a sentence. */
   readonly waitingFor: string;
   readonly timeout: number;
   /** The config key that sets `timeout`, so that the error can name it. */
   readonly key: string;
-  /** The cap on the whole wait, however often it is extended. */
+  /** The limit on the whole wait, however often it is extended. */
   readonly max?: number;
 }
 
-/** A cancellation that fires after a time of silence, or when its parent does. */
+/** A cancellation that fires after a time without progress, or when its parent fires. */
 export class Deadline extends Cancellation {
   private readonly startedAt = performance.now();
   private readonly unlinkParent: (() => void) | undefined;
@@ -28,7 +29,7 @@ export class Deadline extends Cancellation {
     this.unlinkParent = parent && this.linkTo(parent);
   }
 
-  /** Starts the time of silence again. */
+  /** Restarts the timeout, because there has been progress. */
   extend(): void {
     if (!this.timer) return;
     clearTimeout(this.timer);
@@ -37,7 +38,7 @@ export class Deadline extends Cancellation {
     this.timer = setTimeout(() => this.expire(capped), capped ? Math.max(untilCap, 0) : this.options.timeout);
   }
 
-  /** Stops the clock, though not the cap, while `work` runs. */
+  /** Pauses the timeout while `work` runs. The limit on the whole wait still applies. */
   async pauseDuring<T>(work: Promise<T>): Promise<T> {
     this.pauses++;
     this.extend();

@@ -2,7 +2,7 @@ import { ErrorCode, type RpcError } from '../protocol/jsonrpc.js';
 import type { Era } from '../protocol/mcp.js';
 import { asObject, asString } from '../util/json.js';
 
-/** The reason is the audit event's `failure_reason`; the code is the JSON-RPC error it has by default. */
+/** Each `failure_reason` of an audit event, with the JSON-RPC error code that it has by default. */
 const DEFAULT_CODES = {
   unauthenticated: 401,
   denied: 403,
@@ -23,12 +23,12 @@ export const FAILURE_REASONS = Object.keys(DEFAULT_CODES);
 interface FailureDetail {
   readonly code?: number;
   readonly data?: unknown;
-  /** The HTTP status, when the failure is more than a JSON-RPC error in a 200. */
+  /** The HTTP status, if the failure is not sent as a JSON-RPC error in a 200 response. */
   readonly status?: number;
   readonly cause?: unknown;
 }
 
-/** Every way an operation can go wrong. Its message is fit for the client to read. */
+/** Any way in which an operation can go wrong. Its message is safe for the client to read. */
 export class Failure extends Error {
   readonly code: number;
   readonly data: unknown;
@@ -43,19 +43,20 @@ export class Failure extends Error {
     this.code = detail.code ?? DEFAULT_CODES[reason];
     this.data = detail.data;
     this.status = detail.status;
-    // Until it is read or replaced, V8's stack keeps its functions' variables alive, which may hold a whole request.
+    // Until it is read or replaced, V8's stack trace keeps its functions' variables alive, which may include a
+    // whole request.
     this.stack = `Failure: ${message}`;
   }
 }
 
-/** A tool call over `rateLimiting`, in ToolHive's words. */
+/** The failure of a tool call that is over `rateLimiting`. The message is ToolHive's. */
 export class RateLimited extends Failure {
   constructor(retryAfterSeconds: number) {
     super('rate_limited', 'Rate limit exceeded', { data: { retryAfterSeconds } });
   }
 }
 
-/** Anything else that was thrown is a bug. Its text stays out of the reply and goes to the log. */
+/** Anything thrown that is not a `Failure` is a bug. Its message goes to the log and stays out of the reply. */
 export function toFailure(error: unknown): Failure {
   return error instanceof Failure ? error : new Failure('internal_error', 'Internal error', { cause: error });
 }
@@ -80,7 +81,7 @@ export function overLimit(what: string, key: string, limit: number, status?: num
   return new Failure('rate_limited', message, { status });
 }
 
-/** The failure that a peer's JSON-RPC `error` member stands for, however loosely it is written. */
+/** Builds a failure from a peer's JSON-RPC `error` member, even if that is malformed. */
 export function peerError(error: unknown): Failure {
   const { code, message, data } = asObject(error);
   return new Failure('backend_error', asString(message) ?? asString(error) ?? 'Unknown error', {
@@ -97,6 +98,7 @@ export function isPeerError(error: unknown, code?: number): error is Failure {
   );
 }
 
+/** A failure as a peer receives it. */
 export interface WireFailure {
   readonly status: number;
   readonly error: RpcError;
@@ -112,7 +114,7 @@ export function toWire(failure: Failure, era: Era): WireFailure {
 }
 
 function errorCodeForEra(era: Era, { code, reason }: Failure): number {
-  // From a backend these two are about the gateway's own hop, and would mislead its client.
+  // From a backend, these two codes are about the gateway's own request, and would mislead the client.
   const isAboutHop = code === ErrorCode.headerMismatch || code === ErrorCode.unsupportedVersion;
   if (isAboutHop && reason === 'backend_error') return ErrorCode.internalError;
   if (era === 'legacy') return code === ErrorCode.missingCapability ? ErrorCode.internalError : code;

@@ -2,11 +2,12 @@ import { canonicalJson } from '../util/canonical-json.js';
 import { sha256Hex } from '../util/digest.js';
 import type { JsonObject } from '../util/json.js';
 
+/** A tool or a prompt, as a backend defines it. */
 export type Named = JsonObject & { readonly name: string };
 export type Resource = JsonObject & { readonly uri: string };
 export type ResourceTemplate = JsonObject & { readonly uriTemplate: string };
 
-/** Everything that one backend offers, exactly as it gave it. */
+/** Everything that one backend lists, exactly as it gave it. */
 export interface ListingContents {
   readonly tools: readonly Named[];
   readonly prompts: readonly Named[];
@@ -16,20 +17,24 @@ export interface ListingContents {
   readonly instructions: string | undefined;
 }
 
+/** A backend's lists, with their digest and cache hints. */
 export interface Listing extends ListingContents {
   /** Equal for listings with equal contents. */
   readonly digest: string;
-  /** The backend's cache hints: until when (by `Date.now()`, 0 for no hint), and whether for any caller. */
+  /**
+   * From the backend's cache hints: when the lists expire (by `Date.now()`, or 0 without a hint), and whether they
+   * are the same for every caller.
+   */
   readonly freshUntil: number;
   readonly isPublic: boolean;
 }
 
-/** A backend's share of a catalog. One that is down keeps its names and routes, but is not listed. */
+/** One backend's contribution to a catalog. A backend that is down keeps its names and routes, but is not listed. */
 export interface BackendListing {
   readonly backend: string;
   readonly listing: Listing;
   readonly available: boolean;
-  /** The listing is a saved one. It may be shown, but a call has to be judged on the live one. */
+  /** The listing comes from the cache. It may be shown, but a call has to be authorized against the live one. */
   readonly isCached?: boolean;
 }
 

@@ -2,9 +2,11 @@ import { getHeapStatistics } from 'node:v8';
 import { Quota } from '../util/quota.js';
 import { type Failure, overLimit } from './failure.js';
 
-/** A request is held several times over: as bytes, as text, as a value, and again on its way out. */
+/** A request is in memory several times: as bytes, as a string, as a parsed value, and again on its way out. */
 const SHARE_OF_HEAP = 1 / 8;
-/** The limits on counts already bound this much for each call, session and stream, so ordinary ones are not charged. */
+/**
+ * This much of each call, session and stream is not charged, because the limits on their numbers already bound it.
+ */
 const FREE_BYTES = 2048;
 
 interface MemoryLimits {
@@ -27,11 +29,17 @@ export class MemoryPool {
   }
 }
 
-/** Bounds the memory that clients can make the gateway hold. The pools are apart so that none starves another. */
+/**
+ * Bounds the memory that clients can make the gateway hold. The pools are separate, so that none can starve
+ * another.
+ */
 export class MemoryBudget {
   /** Large requests, from their first byte to the end of their calls. */
   readonly largeRequests: MemoryPool;
-  /** Those of them that stay, as parked calls or streams. They get half, which leaves room for their retries. */
+  /**
+   * Large requests that stay open, as parked calls or streams. They get half of the limit, which leaves room for
+   * their retries.
+   */
   readonly keptRequests: MemoryPool;
   readonly smallRequests: MemoryPool;
   /** Everything else that outlives a reply. */
@@ -39,7 +47,7 @@ export class MemoryBudget {
 
   constructor({ maxRequestBytes, maxRequestBytesInFlight }: MemoryLimits) {
     const byHeap = getHeapStatistics().heap_size_limit * SHARE_OF_HEAP;
-    // The text of a request takes up to two bytes for each of its own.
+    // As a string, a request takes up to two bytes for each of its own.
     const oneRequest = 2 * maxRequestBytes;
     const large = maxRequestBytesInFlight ?? Math.max(byHeap, oneRequest);
     const small = Math.max(large, byHeap) / 2;
@@ -51,12 +59,12 @@ export class MemoryBudget {
   }
 }
 
-/** What one thing of one user holds in a pool. Whoever makes a reservation releases it. */
+/** The memory that one object of one user holds in a pool. Whoever makes a reservation must release it. */
 export class MemoryReservation {
   /** As last set by `resize`. */
   size = 0;
 
-  /** `freeBytes` is 0 for a thing whose number has no limit of its own across the gateway. */
+  /** Pass 0 as `freeBytes` for a kind of object whose number is not limited across the gateway. */
   constructor(
     private readonly pool: MemoryPool,
     private readonly user: string,

@@ -2,14 +2,17 @@ import type { Middleware, RoutedCall, Source } from './call.js';
 import type { AuditStatus } from './recorder.js';
 import type { BackendAddress, BackendStatus } from './status.js';
 
-/** Where telemetry joins the gateway. With telemetry off there is none, and nothing of it loads. */
+/**
+ * The interface through which telemetry observes the gateway. With telemetry off there is none, and its code is not
+ * loaded.
+ */
 export interface Observer {
   readonly meter: Meter | undefined;
-  /** Around a whole call. */
+  /** Wraps a whole call. */
   readonly incoming: Middleware;
-  /** Around each request to a backend. */
+  /** Wraps each request to a backend. */
   outgoing(addressOf: (call: RoutedCall) => BackendAddress | undefined): Middleware<RoutedCall>;
-  /** Gives the body of `/metrics`, if that is served. */
+  /** Returns the body of `/metrics`. It is undefined if that route is off. */
   readonly scrape: (() => Promise<string>) | undefined;
 }
 
@@ -36,9 +39,10 @@ export type ReportedMetric =
   | `toolhive_vmcp_optimizer_${'find_tool_results' | 'call_tool_not_found' | 'token_savings_percent'}`
   | 'vmcp_redis_errors';
 
-/** A value must never be text that a client chose. */
+/** The labels of a metric. A value must never be a string that a client chose. */
 export type Labels = Readonly<Record<string, string | undefined>>;
 
+/** Records metrics. */
 export interface Meter {
   /** Adds to a counter, by default one, or observes a histogram's value. Durations are in seconds. */
   record(metric: ReportedMetric, labels: Labels, value?: number): void;

@@ -5,24 +5,29 @@ import { isObject, type JsonObject } from '../util/json.js';
 import type { RequestOptions } from './call.js';
 import { Failure, peerError, toFailure } from './failure.js';
 
+/** How requests reach the peer. */
 export interface RequestSender<Options> {
   send(request: RpcRequest, options: Options): Promise<void>;
   /** Tells the peer that nobody waits for this request any more. Returns what the request fails with. */
   abandon(request: RpcRequest, reason: Failure, options: Options): Failure;
 }
 
+/** A request that waits for its response. */
 interface Pending<Options> {
   readonly options: Options;
-  /** The sender's own progress token; the peer sees the request's id in its place. */
+  /** The sender's own progress token. The peer sees the request's id in its place. */
   readonly token: unknown;
   resolve(result: JsonObject): void;
   reject(failure: Failure): void;
   stopListening?: () => void;
 }
 
-/** The requests that await an answer from one peer. Ids and progress tokens are minted here, so none collide. */
+/**
+ * The requests that wait for a response from one peer. Ids and progress tokens are generated here, so that none
+ * collide.
+ */
 export class PendingRequests<Options extends RequestOptions> {
-  /** A slot is emptied when its request ends, for the reason that `InFlight` gives. */
+  /** A slot is emptied when its request ends, for the reason given at `InFlightSet`. */
   private readonly pending = new Map<RequestId | undefined, { entry: Pending<Options> | undefined }>();
   private lastId = 0;
   private prefix: string | undefined;
@@ -45,7 +50,10 @@ export class PendingRequests<Options extends RequestOptions> {
     });
   }
 
-  /** For a peer that other replicas send requests to as well. The ids stay below 16 digits. */
+  /**
+   * Starts the ids at a random number, for a peer that other replicas also send requests to. They stay below 16
+   * digits.
+   */
   useRandomIdRange(): void {
     this.lastId = randomInt(1, 2 ** 29) * 2 ** 20;
   }
@@ -55,7 +63,7 @@ export class PendingRequests<Options extends RequestOptions> {
     this.prefix = `${randomUUID()}-`;
   }
 
-  /** The id as it was sent, since some peers echo a number as a string. */
+  /** The id as it was sent, because some peers echo a number as a string. */
   sentId(echoed: unknown): RequestId | undefined {
     if (!isRequestId(echoed)) return undefined;
     return this.prefix ? echoed : Number(echoed);
@@ -65,7 +73,7 @@ export class PendingRequests<Options extends RequestOptions> {
     return this.pending.get(this.sentId(id))?.entry?.options;
   }
 
-  /** Tells whether a request awaited it. */
+  /** Passes a response to its request. Returns whether a request was waiting for it. */
   settle({ id, result, error }: RpcResponse): boolean {
     const entry = this.take(id);
     if (error !== undefined && error !== null) entry?.reject(peerError(error));

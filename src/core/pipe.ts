@@ -4,7 +4,7 @@ import type { Readable, Writable } from 'node:stream';
 export interface Pipe {
   readonly input: Writable;
   readonly output: Readable;
-  /** Resolves with the reason. */
+  /** Resolves with the reason when the server or the connection to it ends. */
   readonly ended: Promise<string>;
   close(): void;
 }

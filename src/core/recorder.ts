@@ -4,31 +4,32 @@ import type { JsonObject } from '../util/json.js';
 import type { Caller, Outcome } from './call.js';
 import { Failure } from './failure.js';
 
-/** Something that happened, as the audit log needs to know it. */
+/** Something that happened, with everything that its audit event needs. */
 export interface Operation {
   readonly id?: string;
   readonly parentId?: string;
   readonly kind: 'request' | 'notification' | 'stream' | 'http' | 'change' | 'workflow';
-  /** For that kind: the event's type, and the keys of its `target`. */
+  /** For the kind `workflow`: the event's type, and the fields of its `target`. */
   readonly workflow?: {
     readonly type: EventType;
     readonly target: Readonly<Record<string, string | undefined>>;
   };
   readonly method?: string;
   readonly params?: JsonObject;
-  /** What it is about, where the method and params do not say. */
+  /** The item that it is about, if the method and params do not say. */
   readonly subject?: Subject;
   /** Further keys for `metadata.extra`. */
   readonly extra?: JsonObject;
   readonly caller: Caller;
   readonly trace?: TraceContext;
-  /** Set on what travels towards the client; `backend` is who sent it. */
+  /** Set on a message to the client. `backend` is who sent it. */
   readonly toClient?: { readonly backend: string | undefined };
   /** A reading of `performance.now()`. */
   readonly startedAt: number;
   readonly outcome: Outcome;
 }
 
+/** The state of the audit log, as `/status` and the metrics report it. */
 export interface AuditStatus {
   readonly healthy: boolean;
   /** Lines that wait to be written. */
@@ -37,16 +38,17 @@ export interface AuditStatus {
   readonly lost: number;
 }
 
+/** Writes audit events. */
 export interface Recorder {
   /** Undefined while audit is off. */
   readonly status: AuditStatus | undefined;
-  /** Nothing new may begin, since its event could not be written. */
+  /** True while nothing new may begin, because its event could not be written. */
   readonly isRefusing: boolean;
-  /** Whether a client's request may begin. One that may not is counted, in place of an event of its own. */
+  /** Whether a client's request may begin. A refused request is counted, and gets no event of its own. */
   admits(caller: Caller): boolean;
-  /** Resolves once the operating system has the event: true, or false if the reply must be withheld. */
+  /** Resolves to true once the operating system has the event, or to false if the reply must be withheld. */
   record(operation: Operation): Promise<boolean>;
-  /** The same for a call that is about to go to its backend. */
+  /** Does the same for the intent record of a call that is about to go to its backend. */
   recordIntent(operation: Operation): Promise<boolean>;
 }
 

@@ -5,13 +5,13 @@ import type { Caller, ClientChannel, RequestOptions } from './call.js';
 export interface Recipient {
   readonly caller: Caller;
   readonly channel: ClientChannel;
-  /** The backend that speaks; missing when the gateway itself does. */
+  /** The backend that sent the message. It is missing if the gateway itself did. */
   readonly backend?: string;
-  /** The call that the message belongs to, when that is certain. */
+  /** The call that the message belongs to, if that is certain. */
   readonly parentId?: string;
 }
 
-/** The way back: everything sent to a client, other than a reply, goes through here. */
+/** Everything that is sent to a client, other than a reply, goes through the relay, which records it. */
 export interface Relay {
   notify(to: Recipient, method: string, params: JsonObject): void;
   request(to: Recipient, method: string, params: JsonObject, options: RequestOptions): Promise<JsonObject>;

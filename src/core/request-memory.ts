@@ -3,10 +3,10 @@ import type { Sender } from './call.js';
 import { Failure } from './failure.js';
 import { type MemoryBudget, MemoryReservation } from './memory-budget.js';
 
-/** A request up to this size has a pool of its own, so that large ones cannot keep ordinary calls out. */
+/** Requests up to this size have a pool of their own, so that large ones cannot keep ordinary calls out. */
 const SMALL_REQUEST_BYTES = 16 * 1024;
 
-/** One request's part of the memory budget. Whoever makes one releases it. */
+/** One request's share of the memory budget. Whoever creates one must release it. */
 export class RequestMemory {
   private readonly large: MemoryReservation;
   /** Holds the headers, and the body if that is small. */
@@ -27,7 +27,7 @@ export class RequestMemory {
     if (bytes <= SMALL_REQUEST_BYTES || bytes <= this.large.size) return undefined;
     const { limit } = this.budget.largeRequests.quota;
     const refusal = bytes > limit ? neverFits(bytes, limit) : this.large.resize(bytes);
-    // Released at once, so that of many requests that arrive together some get through.
+    // The memory is released at once, so that some of many requests that arrive together get through.
     if (refusal) this.large.release();
     return refusal;
   }
@@ -37,7 +37,7 @@ export class RequestMemory {
     const overhead = parsingOverhead(text);
     const size = sizeOfString(text) + overhead;
     if (text.length <= SMALL_REQUEST_BYTES) return this.small.resize(this.headerBytes + size);
-    // Wide characters make a request count for more, but never too much to be served alone.
+    // Wide characters make a request count for more, but never for so much that it could not be served alone.
     const capped = Math.min(size, this.budget.largeRequests.quota.limit);
     return this.growTo(Math.max(text.length + overhead, capped)) ?? this.small.resize(this.headerBytes);
   }
@@ -80,7 +80,7 @@ function neverFits(bytes: number, limit: number): Failure {
   return new Failure('invalid_request', message, { status: 413 });
 }
 
-/** The size of the headers that a sender carries whole, because backends have to get them unchanged. */
+/** The size of the headers that are kept whole, because backends have to receive them unchanged. */
 export function sizeOfForwardedHeaders({ source, passthrough: passed }: Sender): number {
   return sizeOfValue(source.trace) + sizeOfValue(passed?.all);
 }

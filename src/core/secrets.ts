@@ -6,7 +6,7 @@ export const MASK = '[REDACTED]';
 /** Masking a shorter value would blank out ordinary words and numbers. */
 export const SHORTEST_SECRET = 6;
 
-/** A stretch of a token that is long enough to be nothing else. */
+/** A part of a token that is too long to be an ordinary word. */
 const TOKEN_PART = /[\w-]{12,}/g;
 const MAX_TOKEN_PARTS = 100_000;
 
@@ -21,7 +21,7 @@ export function withoutScheme(headerValue: string): string {
   return headerValue.replace(/^\w+\s+/, '');
 }
 
-/** The secrets that the gateway holds. Text from a backend passes through here before it is logged. */
+/** The secrets that the gateway holds. Text from a backend is masked with them before it is logged. */
 export class Secrets {
   private values: string[] = [];
   private tokenParts: LRUCache<string, true> | undefined;
@@ -36,7 +36,7 @@ export class Secrets {
     this.values = [...all].sort((a, b) => b.length - a.length);
   }
 
-  /** For tokens that are issued while the gateway runs, which are too many to search for one by one. */
+  /** Adds a token that was issued while the gateway runs. There are too many of those to search for one by one. */
   remember(token: string): void {
     this.tokenParts ??= new LRUCache({ max: MAX_TOKEN_PARTS });
     for (const [part] of token.matchAll(TOKEN_PART)) this.tokenParts.set(part, true);
@@ -49,7 +49,10 @@ export class Secrets {
   }
 }
 
-/** Kept apart from the gateway's own: a caller chooses these values, and could blank any word for everyone. */
+/**
+ * The secrets in a caller's passthrough headers. They are kept apart from the gateway's own, because a caller
+ * chooses them and could otherwise mask any word for everyone.
+ */
 export function passthroughSecrets(passed: PassthroughHeaders | undefined): Secrets | undefined {
   if (!passed?.digest) return undefined;
   const secrets = new Secrets();

@@ -1,3 +1,4 @@
+/** A backend's health, in ToolHive's terms. */
 export type Health = 'healthy' | 'degraded' | 'unhealthy' | 'unknown' | 'unauthenticated';
 
 export type ErrorCategory = 'authentication_failed' | 'timeout' | 'connection_failed' | 'health_check_failed';
@@ -6,16 +7,16 @@ export type CircuitState = 'closed' | 'open' | 'half-open';
 
 /** Where and how a backend is reached. */
 export interface BackendAddress {
-  /** Empty for a process. Without the path, which may hold a credential. */
+  /** It is '' for a process. The path is left out, because it may contain a credential. */
   readonly origin: string;
   readonly transport: string;
   readonly revision: string | undefined;
 }
 
-/** What the status routes tell of one backend. */
+/** What the status routes report about one backend. */
 export interface BackendStatus {
   readonly name: string;
-  /** Without credentials or a query. */
+  /** The URL without its credentials and query. */
   readonly url: string | undefined;
   readonly transport: string;
   readonly authType: string;

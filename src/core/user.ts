@@ -1,29 +1,30 @@
 import type { JsonObject } from '../util/json.js';
 
+/** The person or program behind a call, as authentication has identified them. */
 export interface User {
-  /** For audit; missing when the caller could not be identified. */
+  /** The id in audit events. It is undefined if the caller could not be identified. */
   readonly id: string | undefined;
   readonly name: string;
-  /** The issuer and the subject together. Whatever belongs to a user is keyed by this. */
+  /** The issuer and the subject together. Everything that belongs to a user is keyed by this. */
   readonly key: string;
   readonly claims: JsonObject;
-  /** The verified bearer token. Missing without authentication, where all callers are one user. */
+  /** The verified bearer token. It is missing without authentication, where all callers are one user. */
   readonly token?: string;
-  /** When that token ends, by `Date.now()`. */
+  /** When that token expires, by `Date.now()`. */
   readonly expiresAt?: number;
 }
 
-/** Who sent a request that was refused before its token was accepted. */
+/** The user of a request that was refused before its token was accepted. */
 export const UNKNOWN_USER: User = { id: undefined, name: 'anonymous', key: '', claims: {} };
 
-/** Everyone, while no authentication is configured. */
+/** The user of every request while no authentication is configured. */
 export const ANONYMOUS_USER: User = {
   ...tokenlessUser('anonymous', 'Anonymous User'),
   id: 'local',
   name: 'anonymous',
 };
 
-/** The claims are ToolHive's, which its users' policies test. */
+/** The claims are the ones that ToolHive gives such a user, because policies written for it test them. */
 export function tokenlessUser(sub: string, name: string): User {
   return userFromClaims({ iss: 'toolhive-local', aud: 'toolhive', sub, name, email: `${sub}@localhost` });
 }

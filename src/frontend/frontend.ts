@@ -4,17 +4,17 @@ import type { GatewayStats } from '../core/observer.js';
 import type { RequestMemory } from '../core/request-memory.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { isRequest } from '../protocol/jsonrpc.js';
+import { Dispatcher, type Reply, type ResponseSink } from './dispatcher.js';
 import { claimsModern } from './eras/envelope.js';
 import { LegacyAdapter } from './eras/legacy.js';
 import { ModernAdapter } from './eras/modern.js';
-import { Front, type Outlet, type Reply } from './front.js';
 import { SharedSessions } from './replicas/shared-sessions.js';
 import type { ClientSession } from './session.js';
 import { Sessions } from './sessions.js';
 
-/** The parts that every transport works with. */
+/** The client-facing side of the gateway: the sessions, an adapter for each era, and the dispatcher behind them. */
 export class Frontend {
-  readonly front: Front;
+  readonly dispatcher: Dispatcher;
   readonly legacy: LegacyAdapter;
   readonly modern: ModernAdapter;
   readonly sessions: Sessions;
@@ -23,18 +23,18 @@ export class Frontend {
     gateway: Gateway,
     readonly authenticator: Authenticator,
   ) {
-    this.front = new Front(gateway);
-    this.legacy = new LegacyAdapter(this.front);
-    this.modern = new ModernAdapter(this.front);
+    this.dispatcher = new Dispatcher(gateway);
+    this.legacy = new LegacyAdapter(this.dispatcher);
+    this.modern = new ModernAdapter(this.dispatcher);
     const { store } = gateway.options;
-    const shared = store && new SharedSessions(store, gateway.pipeline.follow);
-    this.sessions = new Sessions(this.front, shared);
+    const shared = store && new SharedSessions(store, gateway.pipeline.syncFromStore);
+    this.sessions = new Sessions(this.dispatcher, shared);
   }
 
-  get vitals(): GatewayStats {
-    const { backends, childProcesses, options } = this.front.gateway;
+  get stats(): GatewayStats {
+    const { backends, childProcesses, options } = this.dispatcher.gateway;
     return {
-      ...this.sessions.census,
+      ...this.sessions.counts,
       backends,
       childProcesses,
       audit: options.recorder.status,
@@ -42,26 +42,26 @@ export class Frontend {
     };
   }
 
-  /** For stdio and HTTP+SSE, where one stream carries everything, in either era, and cancelling is by message. */
+  /** Takes a message of either era from stdio or HTTP+SSE. There, one stream carries everything, and a message cancels. */
   receiveOnStream(
     input: unknown,
     session: ClientSession,
     sender: Sender,
-    outlet: Outlet,
+    sink: ResponseSink,
     memory: RequestMemory,
   ): Promise<Reply | undefined> {
-    if (!claimsModern(input)) return this.legacy.receive(input, { session, sender, outlet, memory });
-    if (input.method === 'notifications/cancelled') session.steer(input);
+    if (!claimsModern(input)) return this.legacy.receive(input, { session, sender, sink, memory });
+    if (input.method === 'notifications/cancelled') session.routeToRequest(input);
     const id = isRequest(input) ? input.id : null;
     return session.serve(id, (cancellation) =>
-      this.modern.receive(input, { sender, outlet, cancellation, memory }),
+      this.modern.receive(input, { sender, sink, cancellation, memory }),
     );
   }
 
-  /** Ends every stream and lets go of every session, once the replies that are due have gone out. */
+  /** Ends every stream and releases every session, after the pending replies have gone out. */
   async close(): Promise<void> {
-    this.front.close();
+    this.dispatcher.close();
     await new Promise(setImmediate);
-    this.sessions.leaveAll();
+    this.sessions.releaseAll();
   }
 }

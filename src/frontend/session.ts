@@ -12,8 +12,8 @@ import type { ClientResponseMemory } from '../core/client-response-memory.js';
 import { Failure } from '../core/failure.js';
 import { MemoryReservation } from '../core/memory-budget.js';
 import { PendingRequests } from '../core/pending-requests.js';
-import type { SessionRecord, SharedSession } from '../core/replicas.js';
 import { sizeOfForwardedHeaders } from '../core/request-memory.js';
+import type { SessionRecord, SharedSession } from '../core/store.js';
 import type { Gateway } from '../gateway/gateway.js';
 import { Capabilities } from '../protocol/capabilities.js';
 import { isResponse, notification, type Outgoing, type RpcMessage } from '../protocol/jsonrpc.js';
@@ -22,65 +22,65 @@ import { sessionDigest } from '../util/digest.js';
 import type { JsonObject } from '../util/json.js';
 import { sizeOfString } from '../util/memory-size.js';
 import { Backlog } from './backlog.js';
-import type { Outlet } from './front.js';
+import type { ResponseSink } from './dispatcher.js';
 
-/** The watch on a session's lists keeps the headers of one request, and so does the link to other replicas. */
+/** One request's headers are kept by the watch on the session's lists, and again for syncing with other replicas. */
 const OWN_HEADER_COPIES = 2;
-/** Capabilities are kept as a value, as a text, and in the keys of listings. */
+/** Capabilities are kept as a value, as a string, and in the keys of listings. */
 const CAPABILITY_COPIES = 3;
 
-export interface Stream extends Outlet {
+/** A stream to the client that stays open between requests. */
+export interface Stream extends ResponseSink {
   readonly closed: Cancellation;
   end(): void;
 }
 
+/** What `initialize` has negotiated. */
 export interface Handshake {
   readonly revision: string;
   readonly capabilities: Capabilities;
   readonly client: Implementation | undefined;
 }
 
-/** A session's way to the other replicas that serve it. */
-export interface Siblings extends SharedSession {
+/** Connects a session to the other replicas that serve it. */
+export interface SessionReplication extends SharedSession {
   readonly record: SessionRecord;
-  noteUse(sender: Sender): Promise<void> | undefined;
-  /** Makes this replica the home, if the last one has left or died. */
-  takeInIfHomeless(): Promise<void> | undefined;
+  markUsed(sender: Sender): Promise<void> | undefined;
+  /** Makes this replica the home replica, if the previous one has left or died. */
+  claimIfOrphaned(): Promise<void> | undefined;
   saveHandshake(handshake: Handshake): Promise<void>;
-  /** Makes this replica the home. Gives the function to call when the stream has closed. */
+  /** Makes this replica the home replica. Returns the function to call when the stream has closed. */
   moveStreamHere(): Promise<() => void>;
-  /** To the client's stream, if another replica has it. */
+  /** Sends a message to the client's stream, if another replica has that stream. */
   deliver(outgoing: Outgoing): boolean;
-  passOn(message: RpcMessage): void;
+  broadcast(message: RpcMessage): void;
   end(): Promise<void>;
-  leave(): void;
+  giveUpHome(): void;
 }
 
+/** A request of the client that has no reply yet. */
 interface OpenRequest {
   readonly id: unknown;
   readonly cancellation: Cancellation;
 }
 
-/** The state of one client between its messages. */
+/** The state that the gateway keeps for one client between its messages. */
 export class ClientSession implements Session {
   readonly digest: string;
   readonly ended = new Cancellation();
-  readonly questions = new PendingRequests<RequestOptions & { readonly outlet?: Outlet }>({
-    send: async (request, { outlet }) => {
-      if (!this.deliver(request, outlet))
+  readonly serverRequests = new PendingRequests<RequestOptions & { readonly sink?: ResponseSink }>({
+    send: async (request, { sink }) => {
+      if (!this.deliver(request, sink))
         throw new Failure('invalid_request', 'The client has no stream open to be asked on');
     },
-    abandon: ({ id }, reason, { outlet }) => {
-      this.deliver(
-        notification('notifications/cancelled', { requestId: id, reason: reason.message }),
-        outlet,
-      );
+    abandon: ({ id }, reason, { sink }) => {
+      this.deliver(notification('notifications/cancelled', { requestId: id, reason: reason.message }), sink);
       return reason;
     },
   });
   handshake: Handshake | undefined;
   logLevel: LogLevel | undefined;
-  shared: Siblings | undefined;
+  shared: SessionReplication | undefined;
   activeAt = performance.now();
   private readonly requests = new Set<OpenRequest>();
   private stream: Stream | undefined;
@@ -107,19 +107,19 @@ export class ClientSession implements Session {
     return this.hasStream || this.requests.size > 0;
   }
 
-  share(siblings: Siblings): void {
-    this.shared = siblings;
-    this.questions.useRandomIdRange();
+  share(replication: SessionReplication): void {
+    this.shared = replication;
+    this.serverRequests.useRandomIdRange();
   }
 
-  callerFrom({ user, source, passthrough: passed }: Sender): Caller {
+  callerFrom({ user, source, passthrough }: Sender): Caller {
     const { capabilities = Capabilities.none, revision, client } = this.handshake ?? {};
-    return { user, source, passthrough: passed, capabilities, revision, client, session: this };
+    return { user, source, passthrough, capabilities, revision, client, session: this };
   }
 
   /**
-   * Charges what the session may come to keep of this sender, or throws if there is no room.
-   * Each backend that the session calls remembers the caller, with the headers of that call.
+   * Reserves the memory that the session may come to keep for this sender, or throws if there is no room. Each
+   * backend that the session calls remembers the caller, including the headers of that call.
    */
   reserveFor(sender: Sender, handshake = this.handshake): void {
     const headerCopies = OWN_HEADER_COPIES + this.gateway.settings().backends.length;
@@ -130,29 +130,32 @@ export class ClientSession implements Session {
   }
 
   readonly request: SendRequest = (method, params, options) =>
-    this.questions.request(method, params, options);
+    this.serverRequests.request(method, params, options);
 
   notify(method: string, params: JsonObject): void {
     const message = notification(method, params);
-    if (!this.deliver(message)) this.keep(message);
+    if (!this.deliver(message)) this.addToBacklog(message);
   }
 
-  /** Takes what another replica has for the client's stream. */
-  deliverHere(message: RpcMessage): void {
-    if (!this.stream?.send(message)) this.keep(message);
+  /** Takes a message that another replica has sent for the client's stream. */
+  deliverLocally(message: RpcMessage): void {
+    if (!this.stream?.send(message)) this.addToBacklog(message);
   }
 
-  /** Reaches the client on a request's own reply, or else on the session's stream. */
-  lineVia(outlet: Outlet, answers: ClientResponseMemory): ClientChannel {
+  /** Builds a channel that reaches the client on a request's own response, or else on the session's stream. */
+  createChannel(sink: ResponseSink, responseMemory: ClientResponseMemory): ClientChannel {
     return {
-      notify: (method, params) => this.deliver(notification(method, params), outlet),
-      request: answers.charging((method, params, options) =>
-        this.questions.request(method, params, { ...options, outlet }),
+      notify: (method, params) => this.deliver(notification(method, params), sink),
+      request: responseMemory.charging((method, params, options) =>
+        this.serverRequests.request(method, params, { ...options, sink }),
       ),
     };
   }
 
-  /** The stream is opened last, so that whatever the client does on seeing it finds it from any replica. */
+  /**
+   * The stream is opened last. So whatever the client does when it sees the stream, every replica already knows
+   * where it is.
+   */
   async openStream<S extends Stream>(open: () => S): Promise<S> {
     const closed = await this.shared?.moveStreamHere();
     const stream = open();
@@ -162,11 +165,12 @@ export class ClientSession implements Session {
     return stream;
   }
 
-  /** Another replica is the home now. */
+  /** Called when another replica has become the home replica. */
   streamMoved(): void {
     this.stream?.end();
     this.stream = undefined;
-    for (const message of this.backlog.takeAll()) if (!this.shared?.deliver(message)) this.keep(message);
+    for (const message of this.backlog.takeAll())
+      if (!this.shared?.deliver(message)) this.addToBacklog(message);
   }
 
   /** A second stream replaces the first, which is most likely a dead connection. */
@@ -193,32 +197,32 @@ export class ClientSession implements Session {
     }
   }
 
-  /** Takes an answer, progress or a cancellation to the request that it is about, at whichever replica. */
-  steer(message: RpcMessage): void {
-    if (!this.steerHere(message)) this.shared?.passOn(message);
+  /** Routes a response, progress or a cancellation to the request that it is about, on whichever replica that is. */
+  routeToRequest(message: RpcMessage): void {
+    if (!this.routeToLocalRequest(message)) this.shared?.broadcast(message);
   }
 
-  /** Tells whether that request is at this replica. */
-  steerHere(message: RpcMessage): boolean {
-    if (isResponse(message)) return this.questions.settle(message);
+  /** Returns whether that request is on this replica. */
+  routeToLocalRequest(message: RpcMessage): boolean {
+    if (isResponse(message)) return this.serverRequests.settle(message);
     const params = message.params ?? {};
     return message.method === 'notifications/progress'
-      ? this.questions.progress(params)
+      ? this.serverRequests.progress(params)
       : this.cancel(params.requestId);
   }
 
-  /** Ends it for good, at every replica. */
+  /** Ends the session for good, on every replica. */
   async end(why: string): Promise<void> {
     const told = this.shared?.end();
-    this.leave(why);
+    this.endLocally(why);
     await told;
   }
 
-  /** Ends it at this replica. */
-  leave(why: string): void {
+  /** Ends the session on this replica only. */
+  endLocally(why: string): void {
     const reason = new Failure('cancelled', why);
     for (const { cancellation } of this.requests) cancellation.cancel(reason);
-    this.questions.failAll(reason);
+    this.serverRequests.failAll(reason);
     this.ended.cancel(reason);
     this.stream?.end();
     this.backlog.takeAll();
@@ -234,11 +238,11 @@ export class ClientSession implements Session {
     return requests.length > 0;
   }
 
-  private deliver(message: RpcMessage, outlet?: Outlet): boolean {
-    return outlet?.send(message) || this.stream?.send(message) || (this.shared?.deliver(message) ?? false);
+  private deliver(message: RpcMessage, sink?: ResponseSink): boolean {
+    return sink?.send(message) || this.stream?.send(message) || (this.shared?.deliver(message) ?? false);
   }
 
-  private keep(message: RpcMessage): void {
+  private addToBacklog(message: RpcMessage): void {
     if (!this.ended.reason) this.backlog.add(message);
   }
 }

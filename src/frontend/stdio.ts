@@ -6,20 +6,20 @@ import { RequestMemory } from '../core/request-memory.js';
 import type { Outgoing } from '../protocol/jsonrpc.js';
 import { LineSplitter } from '../util/line-splitter.js';
 import { stringifyJson } from '../util/wire-json.js';
-import { parseInput, type Reply, tooLarge } from './front.js';
+import { parseInput, type Reply, tooLarge } from './dispatcher.js';
 import type { Frontend } from './frontend.js';
 
 const SOURCE: Source = { transport: 'stdio', endpoint: 'stdio', address: 'stdio' };
 
-/** Serves the one client that started the gateway. Resolves when that client has left. */
+/** Serves the one client that started the gateway. Resolves when that client has disconnected. */
 export function serveStdio(frontend: Frontend, input: Readable, output: Writable): Promise<void> {
-  const { front } = frontend;
-  const { maxRequestBytes, maxStreamBufferBytes } = front.settings().limits;
-  const sender = { user: frontend.authenticator.beforeToken, source: SOURCE };
+  const { dispatcher } = frontend;
+  const { maxRequestBytes, maxStreamBufferBytes } = dispatcher.settings().limits;
+  const sender = { user: frontend.authenticator.defaultUser, source: SOURCE };
   const session = frontend.sessions.create(sender);
 
   const write = (outgoing: Outgoing): void => {
-    // A client that does not read its replies is not read from either.
+    // Backpressure: the gateway stops reading from a client that does not read its replies.
     if (!output.write(`${stringifyJson(outgoing)}\n`) && output.writableLength > maxStreamBufferBytes)
       input.pause();
   };
@@ -28,17 +28,17 @@ export function serveStdio(frontend: Frontend, input: Readable, output: Writable
     if (hasRoom) write(outgoing);
     return hasRoom;
   };
-  // Attaching again sends the notifications that the session kept while there was no room.
+  // Attaching again sends the notifications that the session kept while the output was full.
   const attach = (): void => session.attach({ send, end() {}, closed: new Cancellation() });
-  const outlet = { send };
+  const sink = { send };
   attach();
 
   const refuse = (error: unknown): Promise<Reply> =>
-    front.refuse(session.callerFrom(sender), toFailure(error));
+    dispatcher.refuse(session.callerFrom(sender), toFailure(error));
   const receive = async (line: string): Promise<Reply | undefined> => {
-    const memory = new RequestMemory(front.gateway.memory, sender.user.key);
+    const memory = new RequestMemory(dispatcher.gateway.memory, sender.user.key);
     try {
-      return await frontend.receiveOnStream(parseInput(line, memory), session, sender, outlet, memory);
+      return await frontend.receiveOnStream(parseInput(line, memory), session, sender, sink, memory);
     } finally {
       memory.release();
     }

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
-import type { Rulebook, Rules } from '../access/rulebook.js';
-import type { Registry } from '../backend/registry.js';
+import type { AccessControl, CurrentAccess } from '../access/access-control.js';
+import type { BackendRegistry } from '../backend/registry.js';
+import { SEARCH_TOOLS } from '../catalog/built-in-tools.js';
 import { buildCatalog, type Catalog } from '../catalog/catalog.js';
-import { type Lists, listsOf } from '../catalog/lists.js';
-import { SEARCH_TOOLS } from '../catalog/own-tools.js';
+import { buildLists, type Lists } from '../catalog/lists.js';
 import { toolsUsedBy } from '../config/composite.js';
 import type { AggregationConfig, Settings } from '../config/schema.js';
 import { type Caller, type Session, viewKey } from '../core/call.js';
@@ -16,85 +16,90 @@ import { warnOfWithheld } from './tool-changes.js';
 const MAX_CATALOGS = 64;
 const MAX_SESSIONLESS_VIEWS = 10_000;
 
-interface View {
+/** The catalog that one caller was last given, and what it was built from. */
+interface CachedCatalog {
   readonly version: number;
-  /** Of the passed headers, which can change within a session. */
+  /** The digest of the caller's passthrough headers, which can change within a session. */
   readonly digest: string | undefined;
   readonly catalog: Catalog;
 }
 
-interface Shown {
-  readonly rulebook: Rulebook;
+/** The lists of one user, filtered by the access rules that were in force at the time. */
+interface FilteredLists {
+  readonly accessControl: AccessControl;
   readonly lists: Lists;
 }
 
-/** Gives each caller its catalog with one look-up. Callers whose backends offer the same share one. */
+/** Finds each caller's catalog, and caches it. Callers to whom the backends list the same items share one catalog. */
 export class Catalogs {
   private readonly built = new LRUCache<string, Catalog>({ max: MAX_CATALOGS });
-  private readonly sessionViews = new WeakMap<Session, View>();
-  private readonly userViews = new LRUCache<string, View>({ max: MAX_SESSIONLESS_VIEWS });
+  private readonly sessionViews = new WeakMap<Session, CachedCatalog>();
+  private readonly userViews = new LRUCache<string, CachedCatalog>({ max: MAX_SESSIONLESS_VIEWS });
   private builtWith: AggregationConfig | undefined;
-  private readonly shown = new WeakMap<Catalog, WeakMap<User, Shown>>();
+  private readonly filtered = new WeakMap<Catalog, WeakMap<User, FilteredLists>>();
 
   constructor(
-    private readonly registry: Registry,
+    private readonly registry: BackendRegistry,
     private readonly settings: Settings,
-    private readonly rules: Rules,
+    private readonly currentAccess: CurrentAccess,
     private readonly log: Logger,
   ) {}
 
-  /** For routing: it also has what the caller may not use. */
-  of(caller: Caller): Catalog {
-    const { session, passthrough: passed } = caller;
+  /** The caller's whole catalog, for routing. It includes the items that the caller may not use. */
+  forCaller(caller: Caller): Catalog {
+    const { session, passthrough } = caller;
     const { version } = this.registry;
     const known = session ? this.sessionViews.get(session) : this.userViews.get(viewKey(caller));
-    if (known?.version === version && known.digest === passed?.digest) return known.catalog;
+    if (known?.version === version && known.digest === passthrough?.digest) return known.catalog;
 
     const view = {
       version,
-      digest: passed?.digest,
-      catalog: this.catalogOf(this.registry.offersFor(caller)),
+      digest: passthrough?.digest,
+      catalog: this.findOrBuild(this.registry.listingsFor(caller)),
     };
     if (session) this.sessionViews.set(session, view);
     else this.userViews.set(viewKey(caller), view);
     return view.catalog;
   }
 
-  /** What the caller is listed. Under `optimizer`, the two tools of the search stand for all the others. */
+  /** The lists that the caller is shown. With `optimizer`, `find_tool` and `call_tool` replace all other tools. */
   shownTo(caller: Caller): Lists {
     const lists = this.permittedTo(caller);
     if (!this.settings().optimizer) return lists;
     return { ...lists, tools: SEARCH_TOOLS, fingerprints: { ...lists.fingerprints, tools: 'search' } };
   }
 
-  /** Only what the caller may use. */
+  /** The lists with only the items that the caller may use. */
   permittedTo(caller: Caller): Lists {
-    const [catalog, rulebook] = [this.of(caller), this.rules()];
-    if (!rulebook.restricts) return catalog;
+    const [catalog, accessControl] = [this.forCaller(caller), this.currentAccess()];
+    if (!accessControl.restricts) return catalog;
     const { user } = caller;
-    const byUser = this.shown.get(catalog) ?? new WeakMap<User, Shown>();
+    const byUser = this.filtered.get(catalog) ?? new WeakMap<User, FilteredLists>();
     const known = byUser.get(user);
-    if (known?.rulebook === rulebook) return known.lists;
+    if (known?.accessControl === accessControl) return known.lists;
     for (const { route } of catalog.entries.tools)
-      if (rulebook.withholds(route)) warnOfWithheld(this.log, route.backend, route.target);
-    const lists = listsOf(catalog.entries, (type, route) => rulebook.shows(user, type, route));
-    this.shown.set(catalog, byUser.set(user, { rulebook, lists }));
+      if (accessControl.withholds(route)) warnOfWithheld(this.log, route.backend, route.target);
+    const lists = buildLists(catalog.entries, (type, route) => accessControl.shows(user, type, route));
+    this.filtered.set(catalog, byUser.set(user, { accessControl, lists }));
     return lists;
   }
 
-  /** Waits, for a bounded time, for the backends that are still starting. */
-  async warm(caller: Caller): Promise<Lists> {
-    await this.registry.warm(caller);
+  /**
+   * Waits a bounded time for the backends that are still starting, and then returns the lists that the caller is
+   * shown.
+   */
+  async waitForLists(caller: Caller): Promise<Lists> {
+    await this.registry.waitForListings(caller);
     return this.shownTo(caller);
   }
 
-  private catalogOf(offers: readonly BackendListing[]): Catalog {
+  private findOrBuild(listings: readonly BackendListing[]): Catalog {
     const { aggregation } = this.settings();
     if (aggregation !== this.builtWith) this.built.clear();
     this.builtWith = aggregation;
 
     const key = JSON.stringify(
-      offers.map(({ backend, listing, available, isCached }) => [
+      listings.map(({ backend, listing, available, isCached }) => [
         backend,
         listing.digest,
         available,
@@ -103,7 +108,7 @@ export class Catalogs {
     );
     const known = this.built.get(key);
     if (known) return known;
-    const catalog = buildCatalog(offers, aggregation, this.settings());
+    const catalog = buildCatalog(listings, aggregation, this.settings());
     this.built.set(key, catalog);
     for (const { name, winner, loser, listedAs } of catalog.conflicts) {
       this.log.warnOnce('two backends offer the same name', {
@@ -115,7 +120,7 @@ export class Catalogs {
           'rename one under aggregation.tools[].overrides, or set aggregation.conflictResolution to prefix',
       });
     }
-    if (offers.length === this.registry.all.length) this.warnOfMissingSteps(catalog);
+    if (listings.length === this.registry.all.length) this.warnOfMissingSteps(catalog);
     return catalog;
   }
 

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Rulebook } from '../access/rulebook.js';
+import { AccessControl } from '../access/access-control.js';
 import { CacheFolder } from '../backend/cache-folder.js';
 import type { BackendContext } from '../backend/context.js';
 import { Processes } from '../backend/processes.js';
-import { Registry } from '../backend/registry.js';
+import { BackendRegistry } from '../backend/registry.js';
 import type { Config, Settings } from '../config/schema.js';
 import type { Environment } from '../config/variables.js';
 import type { Caller } from '../core/call.js';
@@ -12,15 +12,16 @@ import type { Logger } from '../core/logger.js';
 import { MemoryBudget } from '../core/memory-budget.js';
 import type { Observer } from '../core/observer.js';
 import type { Recorder } from '../core/recorder.js';
-import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
 import type { BackendStatus } from '../core/status.js';
+import type { Store } from '../core/store.js';
 import { waitAtMost } from '../util/async.js';
-import { Admission } from './layers/admit.js';
+import { ConcurrencyLimit } from './middleware/concurrency-limit.js';
 import { createPipeline, type Pipeline } from './pipeline.js';
 import { createRelay } from './relay.js';
 import { ToolChanges } from './tool-changes.js';
 
+/** What a gateway is built from. */
 export interface GatewayOptions {
   readonly config: Config;
   readonly version: string;
@@ -30,26 +31,26 @@ export interface GatewayOptions {
   readonly recorder: Recorder;
   readonly log: Logger;
   readonly secrets: Secrets;
-  /** For backends that are containers of a pod. */
+  /** Attaches to a backend that is a container in the gateway's pod. */
   readonly attach?: BackendContext['attach'];
   /** Set when replicas share their sessions. */
   readonly store?: Store;
   readonly observer?: Observer;
 }
 
-/** Everything behind the frontends: the pipeline, the backends, and their life from start to stop. */
+/** Everything behind the frontends: the pipeline and the backends, from their start to their shutdown. */
 export class Gateway {
   readonly pipeline: Pipeline;
   readonly memory: MemoryBudget;
   readonly settings: Settings = () => this.config;
   /** Set while the members of a discovered group are not known yet. */
   isDiscovering = false;
-  private isLeaving = false;
+  private isShuttingDown = false;
   private config: Config;
-  private rulebook = new Rulebook();
+  private accessControl = new AccessControl();
   private readonly processes: Processes;
-  private readonly registry: Registry;
-  private readonly admission: Admission;
+  private readonly registry: BackendRegistry;
+  private readonly concurrencyLimit: ConcurrencyLimit;
 
   constructor(readonly options: GatewayOptions) {
     const { config, version, environment, idleTimeout, recorder, log, secrets, store, observer } = options;
@@ -57,10 +58,10 @@ export class Gateway {
     const { settings } = this;
     const relay = createRelay(recorder, settings);
     this.processes = new Processes(config.limits, environment);
-    const rules = (): Rulebook => this.rulebook;
-    const changes = new ToolChanges(rules, recorder, log);
+    const currentAccess = (): AccessControl => this.accessControl;
+    const changes = new ToolChanges(currentAccess, recorder, log);
     const toolsListed = changes.observe.bind(changes);
-    this.registry = new Registry({
+    this.registry = new BackendRegistry({
       settings,
       log,
       relay,
@@ -70,20 +71,20 @@ export class Gateway {
       toolsListed,
       meter: observer?.meter,
       attach: options.attach ?? cannotAttach,
-      // The name in its events, by which a proxy's event of the same call is told apart.
+      // Backends see the name that the audit events use. A proxy's event of the same call is recognized by it.
       identity: { name: config.audit.component ?? config.name, version },
       idleTimeout,
     });
     this.memory = new MemoryBudget(config.limits);
-    this.admission = new Admission(config.limits);
-    const admit = this.admission.layer;
+    this.concurrencyLimit = new ConcurrencyLimit(config.limits);
+    const admit = this.concurrencyLimit.middleware;
     this.pipeline = createPipeline({
       settings,
-      rules,
+      currentAccess,
       registry: this.registry,
       recorder,
       relay,
-      admit,
+      concurrencyLimit: admit,
       memory: this.memory,
       serverInfo: { name: config.name, version },
       log,
@@ -93,10 +94,11 @@ export class Gateway {
     });
   }
 
-  /** Undefined while it takes calls. */
+  /** The reason that `/readyz` gives, or undefined while the gateway takes calls. */
   get whyNotReady(): string | undefined {
-    if (this.isLeaving) return 'shutting_down';
-    // Only at first: were an outage to count, it would take every replica out at once.
+    if (this.isShuttingDown) return 'shutting_down';
+    // Redis counts only until it has first connected. Otherwise an outage would take every replica out of service
+    // at once.
     if (this.options.store?.status.hasBeenUp === false) return 'session_storage_pending';
     if (this.isDiscovering) return 'cache_sync_pending';
     return this.options.recorder.isRefusing ? 'audit_unavailable' : undefined;
@@ -110,36 +112,36 @@ export class Gateway {
     return this.processes.count;
   }
 
-  /** What the running backend offers a caller, before any rule of the config applies. */
+  /** What the running backend lists for a caller, before any rule of the config is applied. */
   liveListing(backend: string, caller: Caller): Promise<Listing> {
     return this.registry.get(backend).discovery.fetch(caller);
   }
 
-  /** Puts a configuration in force: at the start, and after each reload. */
-  apply(config: Config, rulebook = new Rulebook()): void {
-    this.rulebook = rulebook;
+  /** Puts a config in force, at the start and after each reload. */
+  apply(config: Config, accessControl = new AccessControl()): void {
+    this.accessControl = accessControl;
     this.config = config;
     this.registry.apply(
       config.backends.map((backend) =>
-        rulebook.pins?.coverOneEra(backend.name) ? { ...backend, isPinnedInOneEra: true } : backend,
+        accessControl.pins?.coverOneEra(backend.name) ? { ...backend, isPinnedInOneEra: true } : backend,
       ),
     );
   }
 
   /**
-   * Resolves when no call is in flight. A cancelled call may still wait for an audit log that is stalled,
-   * so running calls, and then parked ones, get only `windUp` milliseconds to end.
+   * Resolves when no call is in flight. A cancelled call may still be waiting for a stalled audit log, so running
+   * calls get only `cancelWait` milliseconds to end after they are cancelled. Parked calls then get the same.
    */
   async drain(
-    windUp: number,
+    cancelWait: number,
     { drainDelay, drainTimeout }: Pick<Config['operational'], 'drainDelay' | 'drainTimeout'> = this.config
       .operational,
   ): Promise<void> {
-    this.isLeaving = true;
-    // A load balancer takes a while to notice, and sends calls until it does.
+    this.isShuttingDown = true;
+    // A load balancer takes a while to notice that the gateway is not ready, and keeps sending calls until it does.
     if (drainDelay > 0) await sleep(drainDelay);
-    await waitAtMost(drainTimeout + windUp, this.admission.drain(drainTimeout));
-    await waitAtMost(windUp, this.pipeline.abandonParked());
+    await waitAtMost(drainTimeout + cancelWait, this.concurrencyLimit.drain(drainTimeout));
+    await waitAtMost(cancelWait, this.pipeline.abandonParked());
   }
 
   stopBackends(): Promise<void> {

@@ -1,45 +1,51 @@
-import type { Rules } from '../access/rulebook.js';
-import type { Registry } from '../backend/registry.js';
+import type { CurrentAccess } from '../access/access-control.js';
+import type { BackendRegistry } from '../backend/registry.js';
 import type { Settings } from '../config/schema.js';
-import type { Call, Caller, Handler, Middleware } from '../core/call.js';
+import {
+  type Call,
+  type Caller,
+  failed,
+  type Handler,
+  type Middleware,
+  type RoutedCall,
+} from '../core/call.js';
 import type { Logger } from '../core/logger.js';
 import type { MemoryBudget } from '../core/memory-budget.js';
 import type { Observer } from '../core/observer.js';
 import type { Recorder } from '../core/recorder.js';
 import type { Relay } from '../core/relay.js';
-import type { Store } from '../core/replicas.js';
 import type { Secrets } from '../core/secrets.js';
+import type { Store } from '../core/store.js';
 import { type Implementation, LIST_KINDS } from '../protocol/mcp.js';
+import { compositeTools } from './built-in/composite-tools.js';
+import { searchTools } from './built-in/search-tools.js';
 import { Catalogs } from './catalogs.js';
-import { answer } from './layers/answer.js';
-import { askRounds } from './layers/ask-rounds.js';
-import { audit } from './layers/audit.js';
-import { authorize } from './layers/authorize.js';
-import { completions } from './layers/completions.js';
-import { exposeUris } from './layers/expose-uris.js';
-import { forward } from './layers/forward.js';
-import { intend } from './layers/intend.js';
-import { limit } from './layers/limit.js';
-import { listen } from './layers/listen.js';
-import { maskErrors } from './layers/mask-errors.js';
-import { checkParamHeaders } from './layers/param-headers.js';
-import { createParking } from './layers/park.js';
-import { route } from './layers/route.js';
-import { sealRounds } from './layers/seal-rounds.js';
-import { search } from './layers/search.js';
-import { createSubscriptions } from './layers/subscribe.js';
-import { urlElicitation } from './layers/url-elicitation.js';
-import { workflows } from './layers/workflows.js';
+import { createParking } from './era-bridge/parking.js';
+import { roundsToRequests } from './era-bridge/rounds-to-requests.js';
+import { signRequestState } from './era-bridge/sign-request-state.js';
+import { urlElicitation } from './era-bridge/url-elicitation.js';
 import { ListChanges } from './list-changes.js';
+import { audit, writeAheadAudit } from './middleware/audit.js';
+import { authorize } from './middleware/authorize.js';
+import { completions } from './middleware/completions.js';
+import { exposeUris } from './middleware/expose-uris.js';
+import { listen } from './middleware/listen.js';
+import { localMethods } from './middleware/local-methods.js';
+import { maskErrors } from './middleware/mask-errors.js';
+import { checkParamHeaders } from './middleware/param-headers.js';
+import { rateLimit } from './middleware/rate-limit.js';
+import { route } from './middleware/route.js';
+import { createSubscriptions } from './middleware/subscribe.js';
 import { Router } from './router.js';
 
+/** What the middleware are built from. */
 export interface PipelineParts {
   readonly settings: Settings;
-  readonly rules: Rules;
-  readonly registry: Registry;
+  readonly currentAccess: CurrentAccess;
+  readonly registry: BackendRegistry;
   readonly recorder: Recorder;
   readonly relay: Relay;
-  readonly admit: Middleware;
+  readonly concurrencyLimit: Middleware;
   readonly memory: MemoryBudget;
   readonly serverInfo: Implementation;
   readonly log: Logger;
@@ -48,22 +54,23 @@ export interface PipelineParts {
   readonly observer?: Observer;
 }
 
+/** The gateway's way in for every call. */
 export interface Pipeline {
   readonly handle: Handler;
-  /** Acts on what other replicas have done with the caller's session. */
-  follow(caller: Caller): Promise<void>;
+  /** Brings this replica in line with what other replicas have done in the caller's session. */
+  syncFromStore(caller: Caller): Promise<void>;
   abandonParked(): Promise<void>;
 }
 
-/** The path of every call, outermost layer first. */
+/** Builds the path of every call. Each list has its outermost middleware first. */
 export function createPipeline(parts: PipelineParts): Pipeline {
   const {
     settings,
-    rules,
+    currentAccess,
     registry,
     recorder,
     relay,
-    admit,
+    concurrencyLimit: admit,
     memory,
     serverInfo,
     log,
@@ -74,33 +81,33 @@ export function createPipeline(parts: PipelineParts): Pipeline {
   const { limits } = settings();
   const meter = observer?.meter;
   const enter: Handler = (call) => handle(call);
-  const catalogs = new Catalogs(registry, settings, rules, log);
+  const catalogs = new Catalogs(registry, settings, currentAccess, log);
   const router = new Router(catalogs, registry, settings, store?.notes);
   const listChanges = new ListChanges(catalogs, registry, relay);
-  const subscriptions = createSubscriptions({ registry, router, relay, limits, rules, memory });
+  const subscriptions = createSubscriptions({ registry, router, relay, limits, currentAccess, memory });
   const parking = createParking({ settings, memory, recorder, log }, store?.peers);
 
   const routed = stack(
     [
-      // First, so that a denied caller learns nothing from the checks below.
-      authorize(rules),
+      // This comes first, so that a denied caller learns nothing from the checks below.
+      authorize(currentAccess),
       checkParamHeaders,
-      // After those two, so that only a call that would go out costs a token.
-      limit(settings, store, meter),
-      intend(recorder, settings().audit.durability === 'strict'),
+      // This follows those two checks, so that a refused call does not use up the rate limit.
+      rateLimit(settings, store, meter),
+      writeAheadAudit(recorder, settings().audit.durability === 'strict'),
       maskErrors(secrets),
       exposeUris(router),
       completions,
-      subscriptions.layer,
-      askRounds(relay),
+      subscriptions.middleware,
+      roundsToRequests(relay),
       // Outside the next two, so that the state they issue is sealed like a backend's own.
-      sealRounds(settings, store?.notes),
+      signRequestState(settings, store?.notes),
       urlElicitation,
       // After the other bridges, because it gives what is below a line that can be asked.
-      parking.layer,
+      parking.middleware,
       // Below the parking, so that they can ask a client of either era. Their child calls enter from the top.
-      workflows({ settings, router, recorder, relay, meter, enter }),
-      search({ settings, catalogs, meter, log, enter }),
+      compositeTools({ settings, router, recorder, relay, meter, enter }),
+      searchTools({ settings, catalogs, meter, log, enter }),
       observer?.outgoing(({ route, caller }) => registry.find(route.backend)?.addressFor(caller)),
     ],
     forward(registry),
@@ -108,25 +115,25 @@ export function createPipeline(parts: PipelineParts): Pipeline {
 
   const handle: Handler = stack(
     [
-      // Outside audit, whose event names the trace. It refuses nothing.
+      // This is outside audit, whose event names the trace. It refuses nothing.
       observer?.incoming,
-      // Before all that can refuse, so that every refusal has its event.
+      // This comes before everything that can refuse a call, so that every refusal has its event.
       audit(recorder, log),
       admit,
-      answer({ serverInfo, registry, catalogs, listChanges, rules }),
+      localMethods({ serverInfo, registry, catalogs, listChanges, currentAccess }),
       listen({ catalogs, listChanges, limits, enter }),
     ],
-    route(router, rules)(routed),
+    route(router, currentAccess)(routed),
   );
 
-  async function follow(caller: Caller): Promise<void> {
+  async function syncFromStore(caller: Caller): Promise<void> {
     if (caller.session) listChanges.watch(caller, caller.session, LIST_KINDS);
     await Promise.allSettled([
-      ...registry.all.map((backend) => backend.follow(caller)),
-      subscriptions.follow(caller),
+      ...registry.all.map((backend) => backend.syncFromStore(caller)),
+      subscriptions.syncFromStore(caller),
     ]);
   }
-  return { handle, follow, abandonParked: parking.abandonAll };
+  return { handle, syncFromStore: syncFromStore, abandonParked: parking.abandonAll };
 }
 
 function stack<C extends Call>(
@@ -134,4 +141,15 @@ function stack<C extends Call>(
   innermost: Handler<C>,
 ): Handler<C> {
   return layers.reduceRight<Handler<C>>((next, layer) => layer?.(next) ?? next, innermost);
+}
+
+/** The end of the pipeline: sends the call to its backend. */
+function forward(registry: BackendRegistry): Handler<RoutedCall> {
+  return async (call) => {
+    try {
+      return { result: await registry.get(call.route.backend).call(call) };
+    } catch (error) {
+      return failed(error);
+    }
+  };
 }

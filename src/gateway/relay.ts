@@ -8,7 +8,7 @@ import { ErrorCode } from '../protocol/jsonrpc.js';
 import { LOG_LEVELS, parseLogLevel } from '../protocol/mcp.js';
 import type { JsonObject } from '../util/json.js';
 
-/** Delivers what travels towards a client, if that client can take it, and records it. */
+/** Delivers notifications and requests to a client, if that client can take them, and records each one. */
 export function createRelay(recorder: Recorder, settings: Settings): Relay {
   const record = (
     { caller, backend, parentId }: Recipient,
@@ -18,7 +18,8 @@ export function createRelay(recorder: Recorder, settings: Settings): Relay {
   return {
     notify(to, method, params) {
       if (method === 'notifications/message' && !wantsLog(to.caller, params)) return;
-      // A list change must not be missed, and there are few. The rest is the backend's to send without end.
+      // While audit events cannot be written, a backend's notifications are dropped, because there may be any
+      // number of them. The gateway's own list changes are few, and must not be missed.
       if (recorder.isRefusing && to.backend !== undefined) return;
       void record(to, {
         kind: 'notification',
@@ -51,7 +52,7 @@ export function createRelay(recorder: Recorder, settings: Settings): Relay {
   };
 }
 
-/** A session gets everything until it sets a level; a caller without one gets nothing unless it asks. */
+/** A session gets every log message until it sets a level. A caller without a session gets none unless it asks. */
 function wantsLog({ session, logLevel }: Caller, message: JsonObject): boolean {
   const threshold = session ? (session.logLevel ?? 'debug') : logLevel;
   const level = parseLogLevel(message.level) ?? 'info';

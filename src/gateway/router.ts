@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
-import type { Registry } from '../backend/registry.js';
+import type { BackendRegistry } from '../backend/registry.js';
 import { mightOffer } from '../catalog/names.js';
 import { namespaced } from '../catalog/resources.js';
 import { toolsUsedBy } from '../config/composite.js';
 import type { Settings } from '../config/schema.js';
 import type { Call, Caller, Route } from '../core/call.js';
-import type { KeyValueStore } from '../core/replicas.js';
+import type { KeyValueStore } from '../core/store.js';
 import type { Subject } from '../protocol/methods.js';
 import type { Catalogs } from './catalogs.js';
 
@@ -13,7 +13,10 @@ const MAX_LINKS = 50_000;
 const MAX_LINK_CHARS = 8 * 1024 * 1024;
 const SHARED_LINK_LIFETIME_MS = 3_600_000;
 
-/** Finds the backend for a name or URI. It also remembers the resource links that no list mentions. */
+/**
+ * Finds the backend for a name or URI. It also remembers resource links that results have given and that no list
+ * has.
+ */
 export class Router {
   private readonly links = new LRUCache<string, string>({
     max: MAX_LINKS,
@@ -23,14 +26,14 @@ export class Router {
 
   constructor(
     private readonly catalogs: Catalogs,
-    private readonly registry: Registry,
+    private readonly registry: BackendRegistry,
     private readonly settings: Settings,
-    /** Tells other replicas of the links. */
-    private readonly notes: KeyValueStore | undefined,
+    /** Shares the resource links with other replicas. */
+    private readonly keyValues: KeyValueStore | undefined,
   ) {}
 
   find(caller: Caller, type: Subject['type'], name: string): Route | undefined {
-    const catalog = this.catalogs.of(caller);
+    const catalog = this.catalogs.forCaller(caller);
     if (type === 'tool') {
       const route = catalog.toolRoutes.get(name);
       return route?.builtIn === 'workflow' && this.lacksSteps(caller, route) ? undefined : route;
@@ -39,44 +42,44 @@ export class Router {
     return catalog.resourceIndex.route(name) ?? routeTo(this.linkedBackend(caller, name), name);
   }
 
-  /** For a name that is not known yet: waits for the starting backends that might offer it, until one does. */
-  async findOnceWarm(caller: Caller, type: Subject['type'], name: string): Promise<Route | undefined> {
+  /** For a name that is not known yet. It waits for the starting backends that might list it, until one does. */
+  async findAfterDiscovery(caller: Caller, type: Subject['type'], name: string): Promise<Route | undefined> {
     const { aggregation } = this.settings();
-    const linked = type === 'resource' ? await this.notes?.get(linkKey(caller, name)) : undefined;
+    const linked = type === 'resource' ? await this.keyValues?.get(linkKey(caller, name)) : undefined;
     if (linked !== undefined && this.registry.find(linked)) return routeTo(linked, name);
     const toolRoute = (): Route | undefined =>
-      type === 'tool' ? this.catalogs.of(caller).toolRoutes.get(name) : undefined;
+      type === 'tool' ? this.catalogs.forCaller(caller).toolRoutes.get(name) : undefined;
     const candidates = this.registry.all.filter(
       ({ config }) =>
         type === 'resource' || toolRoute()?.builtIn || mightOffer(config.name, name, aggregation),
     );
     await new Promise<unknown>((resolve, reject) => {
-      const looks = candidates.map(async (backend) => {
-        await backend.discovery.warm(caller, { acceptsCached: false });
+      const lookups = candidates.map(async (backend) => {
+        await backend.discovery.waitForListing(caller, { acceptsCached: false });
         if (this.find(caller, type, name)) resolve(undefined);
       });
-      Promise.all(looks).then(resolve, reject);
+      Promise.all(lookups).then(resolve, reject);
     });
-    const { soleProvider } = this.catalogs.of(caller).resourceIndex;
+    const { soleProvider } = this.catalogs.forCaller(caller).resourceIndex;
     return this.find(caller, type, name) ?? (type === 'resource' ? routeTo(soleProvider, name) : toolRoute());
   }
 
-  /** Whether the route was found in saved lists, which may be out of date. */
+  /** Whether the route comes from cached lists, which may be out of date. */
   isCached(caller: Caller, route: Route): boolean {
-    const { cachedBackends } = this.catalogs.of(caller);
+    const { cachedBackends } = this.catalogs.forCaller(caller);
     return (
       cachedBackends.size > 0 && this.backendsBehind(caller, route).some((name) => cachedBackends.has(name))
     );
   }
 
-  /** Waits for the live lists of the route's backend, and finds the route again in those. */
+  /** Waits for the live lists of the route's backend, and finds the route again in them. */
   async findLive(call: Call, type: Subject['type'], name: string, cached: Route): Promise<Route | undefined> {
     const { caller, step } = call;
-    const { cachedBackends } = this.catalogs.of(caller);
+    const { cachedBackends } = this.catalogs.forCaller(caller);
     const waits = this.backendsBehind(caller, cached)
       .filter((backend) => cachedBackends.has(backend))
-      .map(async (backend) => this.registry.get(backend).replaceCachedOffer(call));
-    // A composite tool may have a way to go on without a step, and each step waits for its backend again.
+      .map(async (backend) => this.registry.get(backend).waitForLiveListing(call));
+    // A composite tool may be able to go on without a step, and each step waits for its backend again.
     await (cached.builtIn ? Promise.allSettled(waits) : Promise.all(waits));
     if (!step) return this.find(caller, type, name) ?? (type === 'resource' ? cached : undefined);
     return [...this.stepTools(caller).values()].find(
@@ -84,27 +87,28 @@ export class Router {
     );
   }
 
-  /** By the names that the steps of composite tools have for them. */
+  /** The routes for the steps of composite tools, by the names that the steps use. */
   stepTools(caller: Caller): ReadonlyMap<string, Route> {
-    return this.catalogs.of(caller).stepRoutes;
+    return this.catalogs.forCaller(caller).stepRoutes;
   }
 
-  /** The form under which this caller knows a resource that a backend has read or updated. */
+  /** The URI by which this caller knows a resource that a backend has read or updated. */
   expose(caller: Caller, backend: string, uri: string): string {
-    const listed = this.catalogs.of(caller).resourceIndex.expose(backend, uri);
+    const listed = this.catalogs.forCaller(caller).resourceIndex.expose(backend, uri);
     return listed === uri ? this.exposeLink(caller, backend, uri) : listed;
   }
 
-  /** The form of a URI in a backend's content under which this caller can read it back. */
+  /** Rewrites a URI in a backend's content, if necessary, so that this caller can read it from that backend. */
   exposeLink(caller: Caller, backend: string, uri: string): string {
     const owner = this.find(caller, 'resource', uri);
     if (owner?.backend === backend && owner.target === uri) return uri;
-    // Clients fetch a web address themselves, so it must stay one.
+    // Clients fetch a web address themselves, so it is never rewritten.
     if (owner && !/^https?:/i.test(uri)) return namespaced(backend, uri);
     const key = linkKey(caller, uri);
-    // With replicas it is forgotten early, so that a link which keeps coming is told again before it expires.
-    this.links.set(key, backend, { ttl: this.notes ? SHARED_LINK_LIFETIME_MS / 2 : 0 });
-    void this.notes?.put(key, backend, SHARED_LINK_LIFETIME_MS);
+    // With replicas, the local entry expires first. A link that is still in use is then stored again before Redis
+    // drops it.
+    this.links.set(key, backend, { ttl: this.keyValues ? SHARED_LINK_LIFETIME_MS / 2 : 0 });
+    void this.keyValues?.put(key, backend, SHARED_LINK_LIFETIME_MS);
     return uri;
   }
 

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { Rules } from '../access/rulebook.js';
+import type { CurrentAccess } from '../access/access-control.js';
 import type { ToolListing } from '../backend/context.js';
 import { SYSTEM_CALLER } from '../core/call.js';
 import { definitionDigest, type Named } from '../core/listing.js';
@@ -9,13 +9,17 @@ import { growingCache } from '../util/lru.js';
 
 const MAX_REMEMBERED_TOOLS = 200_000;
 
+/** One tool that was added, changed or removed. */
 interface Change {
   readonly name: string;
   readonly before: Named | undefined;
   readonly after: Named | undefined;
 }
 
-/** Records each tool that a backend adds, changes or removes, once, however many connections see it. */
+/**
+ * Records an event for each tool that a backend adds, changes or removes. It does so once, however many connections
+ * see it.
+ */
 export class ToolChanges {
   private readonly listings = new LRUCache<string, readonly Named[]>({
     maxSize: MAX_REMEMBERED_TOOLS,
@@ -24,26 +28,26 @@ export class ToolChanges {
   private readonly recorded = growingCache<string>(MAX_REMEMBERED_TOOLS);
 
   constructor(
-    private readonly rules: Rules,
+    private readonly currentAccess: CurrentAccess,
     private readonly recorder: Recorder,
     private readonly log: Logger,
   ) {}
 
-  observe({ backend, link, baselineKey, tools }: ToolListing): void {
-    const keyOf = (name: string): string => JSON.stringify([backend, name]);
-    const earlier = this.listings.get(keyOf(link)) ?? this.listings.get(keyOf(baselineKey));
-    this.listings.set(keyOf(link), tools);
+  observe({ backend, connectionKey: link, baselineKey, tools }: ToolListing): void {
+    const toKey = (name: string): string => JSON.stringify([backend, name]);
+    const earlier = this.listings.get(toKey(link)) ?? this.listings.get(toKey(baselineKey));
+    this.listings.set(toKey(link), tools);
     for (const change of earlier ? differences(earlier, tools) : this.unpinned(backend, tools)) {
       const state = change.after ? definitionDigest(change.after) : 'removed';
-      if (this.recorded.get(keyOf(change.name)) === state) continue;
-      this.recorded.set(keyOf(change.name), state);
+      if (this.recorded.get(toKey(change.name)) === state) continue;
+      this.recorded.set(toKey(change.name), state);
       this.record(backend, change);
     }
   }
 
-  /** A first listing has only the pins to differ from. */
+  /** The first listing has no earlier one to compare with, so it is compared with the pins. */
   private unpinned(backend: string, tools: readonly Named[]): Change[] {
-    const { pins } = this.rules();
+    const { pins } = this.currentAccess();
     const pinned = byName(pins?.byBackend.get(backend) ?? []);
     return tools
       .filter((tool) => pins?.has(backend, tool) === false)
@@ -51,7 +55,7 @@ export class ToolChanges {
   }
 
   private record(backend: string, { name, before, after }: Change): void {
-    const withheld = after && this.rules().pins?.has(backend, after) === false;
+    const withheld = after && this.currentAccess().pins?.has(backend, after) === false;
     if (withheld) warnOfWithheld(this.log, backend, name);
     void this.recorder.record({
       kind: 'change',

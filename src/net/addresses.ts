@@ -17,13 +17,16 @@ const PRIVATE_RANGES = createBlockList([
 
 export class PrivateAddressError extends Error {}
 
-/** Whether the host is, as written, a loopback, link-local or private address. A name is none. */
+/** Whether the host is a literal loopback, link-local or private address. A host name never is. */
 export function isPrivateAddress(host: string): boolean {
   const address = host.replace(/^\[|\]$/g, '');
   return isIP(address) !== 0 && PRIVATE_RANGES.check(address, addressFamily(address));
 }
 
-/** Checks the very addresses that a socket will use, so a name cannot resolve differently in between. */
+/**
+ * A DNS lookup that refuses private addresses. It checks the addresses that the socket will use, so a name cannot
+ * resolve differently between the check and the connection.
+ */
 export const publicLookup: LookupFunction = (hostname, options, callback) => {
   lookup(hostname, options, (error, found, family) => {
     const addresses = typeof found === 'string' ? [found] : (found ?? []).map(({ address }) => address);

@@ -1,6 +1,6 @@
 import { unescape as percentDecode } from 'node:querystring';
 
-/** An OAuth client of the gateway's own, at a token or introspection endpoint. */
+/** The gateway's own OAuth client, at a token or introspection endpoint. */
 export interface OAuthClient {
   readonly clientId?: string;
   readonly clientSecret?: string;
@@ -12,7 +12,7 @@ export function basicCredentials({ clientId, clientSecret }: OAuthClient): strin
   return Buffer.from([clientId, clientSecret].map(encodeURIComponent).join(':')).toString('base64');
 }
 
-/** A form POST with the client's authentication: Basic if it has a secret, else only its id. */
+/** Builds a form POST with the client's authentication: Basic if it has a secret, and otherwise only its id. */
 export function oauthRequest(
   client: OAuthClient,
   fields: Readonly<Record<string, string | undefined>>,

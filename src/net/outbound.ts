@@ -18,10 +18,11 @@ const NETWORK_ERRORS: Readonly<Record<string, string>> = {
   UND_ERR_RES_EXCEEDED_MAX_SIZE: 'its reply is too large',
 };
 
+/** Which certificates to trust and which addresses to allow. */
 export interface ConnectOptions {
-  /** A PEM file of authorities to trust beside Node's own. */
+  /** A PEM file of certificate authorities to trust besides Node's own. */
   readonly caBundlePath?: string;
-  /** The same as text. */
+  /** The same, as a PEM string. */
   readonly caBundle?: string;
   /** Refuses loopback and private addresses. A name that a proxy resolves cannot be checked. */
   readonly publicOnly?: boolean;
@@ -29,9 +30,11 @@ export interface ConnectOptions {
 
 export type Fetch = (url: string | URL, init?: RequestInit) => Promise<Response>;
 
-/** For the traffic of one backend. Without a proxy it is a bare pool, which costs the least for each call. */
+/**
+ * Creates the dispatcher for one backend. Without a proxy it is a plain pool, which costs the least for each call.
+ */
 export function createDispatcher(origin: string, reach: ConnectOptions): Dispatcher {
-  // undici's own timeouts would be hidden, shorter limits on a long call or a quiet stream.
+  // undici's own timeouts would act as hidden, shorter limits on a long call or a quiet stream.
   const options = { ...poolOptions(reach), headersTimeout: 0, bodyTimeout: 0 };
   return proxyFor('http') || proxyFor('https') ? proxyAgent(options) : new Pool(origin, options);
 }
@@ -58,7 +61,7 @@ export function boundedFetch(reach: ConnectOptions, { maxBytes, wait } = SMALL_R
   };
 }
 
-/** Gives the code alone, since an error's message has addresses that clients should not learn. */
+/** Describes an error by its code alone, because its message has addresses that clients should not learn. */
 export function describeNetworkError(error: unknown): string {
   if (!(error instanceof Error)) return 'the request failed';
   const code = errorCode(error) ?? error.name;
@@ -68,7 +71,7 @@ export function describeNetworkError(error: unknown): string {
   return `${problem} (${code})`;
 }
 
-/** Undefined when Node's own are all. */
+/** Returns undefined if only Node's own authorities are trusted. */
 export function readCertificateAuthorities({ caBundlePath, caBundle }: ConnectOptions): string[] | undefined {
   const own = [caBundlePath && readFileSync(caBundlePath, 'utf8'), caBundle].flatMap((pem) => pem || []);
   return own.length > 0 ? [...rootCertificates, ...own] : undefined;
@@ -86,12 +89,12 @@ function proxyAgent(options: Pool.Options): Dispatcher {
     httpsProxy: proxyFor('https'),
     // Many proxies refuse a tunnel to a port that is not HTTPS.
     proxyTunnel: false,
-    // Without a tunnel, undici would leave the limits on time and size behind.
+    // Without a tunnel, undici would not apply the limits on time and size.
     factory: (origin, own) => new Pool(origin, { ...options, ...own }),
   });
 }
 
-/** Empty if there is none. Like curl, takes a bare `host:port` for an HTTP proxy. */
+/** The proxy's URL, or '' if there is none. As in curl, a bare `host:port` means an HTTP proxy. */
 function proxyFor(scheme: 'http' | 'https'): string {
   const address = process.env[`${scheme}_proxy`] || process.env[`${scheme.toUpperCase()}_PROXY`] || '';
   return address === '' || address.includes('://') ? address : `http://${address}`;

@@ -1,7 +1,7 @@
 import { asArray, asObject, isObject, type JsonObject } from '../util/json.js';
 import { APPS_EXTENSION } from './mcp.js';
 
-/** What a client can do, cut down to what the gateway relays and written in one canonical order. */
+/** A client's capabilities, reduced to those that the gateway relays and written in one canonical order. */
 export class Capabilities {
   static readonly none = new Capabilities({});
   /** Everything that the gateway can relay. */
@@ -45,7 +45,7 @@ export class Capabilities {
     return this.rootless;
   }
 
-  /** Whether the client has declared what it takes to answer this request from a server. */
+  /** Whether the client has declared the capability that this request from a server needs. */
   canAnswer(method: string, params: JsonObject): boolean {
     const { sampling, elicitation } = this.declared;
     switch (method) {
@@ -73,7 +73,7 @@ function elicitationModes(elicitation: JsonObject): JsonObject {
   return elicitation.url ? members(elicitation, ['form', 'url']) : {};
 }
 
-/** Bounded, because the result becomes a key that the gateway keeps. */
+/** The list is bounded, because it becomes part of a key that the gateway keeps. */
 function parseMimeTypes(apps: JsonObject): unknown[] {
   return asArray(apps.mimeTypes)
     .filter((type) => typeof type === 'string' && /^[ -~]{1,128}$/.test(type))

@@ -47,7 +47,7 @@ export function isRequestId(value: unknown): value is RequestId {
   return typeof value === 'string' || typeof value === 'number';
 }
 
-/** Checks only the frame. Unknown members are allowed, because real peers send them. */
+/** Checks only the JSON-RPC frame. Unknown members are allowed, because real peers send them. */
 export function isMessage(value: unknown): value is RpcMessage {
   if (!isObject(value) || value.jsonrpc !== '2.0') return false;
   if (!('method' in value)) return 'result' in value || 'error' in value;

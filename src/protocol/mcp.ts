@@ -12,6 +12,7 @@ export function eraOf(revision: string | undefined): Era {
 
 export const APPS_EXTENSION = 'io.modelcontextprotocol/ui';
 
+/** The name and version of a client or a server. */
 export interface Implementation {
   readonly name: string;
   readonly version: string;
@@ -50,7 +51,7 @@ export function listChangedMethod(kind: ListKind): string {
   return `notifications/${kind}/list_changed`;
 }
 
-/** The params that only a later round has. */
+/** The params that only a retry after `input_required` has. */
 export const ROUND_KEYS: readonly string[] = ['inputResponses', 'requestState'];
 
 export function isInputRequired(result: JsonObject): boolean {

@@ -26,7 +26,7 @@ export const MetaKey = {
   subscriptionId: 'io.modelcontextprotocol/subscriptionId',
 } as const;
 
-/** The `_meta` keys of a modern request that describe one hop, and so never cross the gateway. */
+/** The `_meta` keys of a 2026-07-28 request that describe one hop, and so are never forwarded. */
 export const ENVELOPE_KEYS: readonly string[] = [
   MetaKey.protocolVersion,
   MetaKey.clientCapabilities,

@@ -20,7 +20,7 @@ export function encodeHeaderValue(value: string): string {
     : `=?base64?${Buffer.from(value).toString('base64')}?=`;
 }
 
-/** Undefined when the value claims to be base64 and is not. */
+/** Returns undefined if the value claims to be base64 and is not. */
 export function decodeHeaderValue(value: string): string | undefined {
   const encoded = ENCODED.exec(value)?.[1];
   if (encoded === undefined) return value;
@@ -28,13 +28,14 @@ export function decodeHeaderValue(value: string): string | undefined {
   return Buffer.from(text).toString('base64') === encoded ? text : undefined;
 }
 
-/** What the `Mcp-Name` header of this request has to say, if it has one. */
+/** The value that this request's `Mcp-Name` header must have, if it needs one. */
 export function mirroredName(method: string, params: JsonObject): string | undefined {
   return methodInfo(method).hasNameHeader ? findSubject(method, params)?.name : undefined;
 }
 
+/** An argument that a tool wants repeated in a header. */
 interface MirroredParam {
-  /** In lower case. */
+  /** The header's name, in lower case. */
   readonly header: string;
   readonly path: readonly string[];
 }
@@ -59,7 +60,10 @@ export function mirroredValue({ path }: MirroredParam, args: unknown): string | 
     : undefined;
 }
 
-/** `path` is undefined below any keyword but `properties`, where the annotation is not allowed. */
+/**
+ * Collects the annotations, and returns false if one is invalid. `path` is undefined below any keyword but
+ * `properties`, where the annotation is not allowed.
+ */
 function scan(schema: unknown, path: readonly string[] | undefined, found: MirroredParam[]): boolean {
   if (Array.isArray(schema)) return schema.every((item) => scan(item, undefined, found));
   if (!isObject(schema)) return true;

@@ -3,12 +3,15 @@ import { asString, type JsonObject } from '../util/json.js';
 const TRACE_HEADER =
   /^(traceparent|tracestate|baggage|b3|x-b3-.*|sentry-trace|x-amzn-trace-id|x-cloud-trace-context|(x-)?(request|correlation|trace)-id)$/;
 
-/** Any other header that is passed to a backend may say who the caller is, and so counts as a credential. */
+/**
+ * Whether a header only describes one request. Any other passthrough header may identify the caller, and so counts
+ * as a credential.
+ */
 export function isTracingHeader(lowerCaseHeader: string): boolean {
   return TRACE_HEADER.test(lowerCaseHeader);
 }
 
-/** Takes HTTP headers or a message's `_meta`. */
+/** Reads the trace context from HTTP headers or from a message's `_meta`. */
 export function readTraceContext({ traceparent, tracestate, baggage }: JsonObject): TraceContext | undefined {
   if (typeof traceparent !== 'string') return undefined;
   return { traceparent, tracestate: asString(tracestate), baggage: asString(baggage) };

@@ -1,9 +1,10 @@
-import type { Bucket } from '../core/replicas.js';
+import type { Bucket } from '../core/store.js';
 import { sha256Hex } from '../util/digest.js';
 import { asArray } from '../util/json.js';
-import { type Connection, FORMAT_VERSION, Script } from './connection.js';
+import { FORMAT_VERSION, type RedisConnection, Script } from './connection.js';
 
-// By Redis's clock, since those of the replicas may differ. A bucket that has expired would be full anyway.
+// The script uses Redis's clock, because the replicas' clocks may differ. A bucket expires only once it would be
+// full again.
 const TAKE = new Script(`
 local time = redis.call('TIME')
 local now = time[1] * 1000 + time[2] / 1000
@@ -23,9 +24,9 @@ for i, key in ipairs(KEYS) do
 end
 return waits`);
 
-/** Gives each bucket's wait in milliseconds, or nothing while Redis is away. */
+/** Returns each bucket's wait in milliseconds, or undefined while Redis is unreachable. */
 export function takeTokens(
-  connection: Connection,
+  connection: RedisConnection,
   prefix: string,
   buckets: readonly Bucket[],
 ): Promise<number[] | undefined> {

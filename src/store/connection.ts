@@ -10,20 +10,25 @@ import type { Meter } from '../core/observer.js';
 import { readCertificateAuthorities } from '../net/outbound.js';
 import { errorCode, errorMessage } from '../util/errors.js';
 
-/** Of everything in Redis and every message between replicas. Stored state outlives releases: never change version 1. */
+/**
+ * The version of everything in Redis and of every message between replicas. Stored state outlives a release, so
+ * version 1 must never change.
+ */
 export const FORMAT_VERSION = 1;
 
 const CONNECT_WAIT_MS = 5000;
-/** A Redis that is silent for this long counts as away, so that no further call waits for it. */
+/** If Redis is silent for this long, it counts as unreachable, so that no further call waits for it. */
 const REPLY_WAIT_MS = 3000;
-/** To connect to one Sentinel and ask it. Short, since a dead one delays the next. */
+/**
+ * The time to connect to one Sentinel and get its answer. It is short, because a dead Sentinel delays the next one.
+ */
 const SENTINEL_WAIT_MS = 1000;
 const LONGEST_RETRY_MS = 500;
 
 type Trust = Pick<SessionStorageConfig, 'caBundlePath' | 'caBundle'>;
 
 export interface ConnectionSettings {
-  /** Gives the settings in force, whose password may be rotated. */
+  /** Returns the current settings, whose password may be rotated. */
   redis(): RedisConfig;
   readonly trust: Trust;
   readonly channels: readonly string[];
@@ -31,7 +36,7 @@ export interface ConnectionSettings {
   readonly meter: Meter | undefined;
 }
 
-export function storeAway(): Failure {
+export function storeUnreachable(): Failure {
   return new Failure('internal_error', 'The session storage cannot be reached. Try again later', {
     status: 503,
   });
@@ -46,8 +51,8 @@ export class Script {
   }
 }
 
-/** The two connections to Redis, for commands and for messages. Nothing is queued while either is down. */
-export class Connection extends EventEmitter<{ up: []; down: []; message: [text: string] }> {
+/** The two connections to Redis: one for commands and one for messages. Nothing is queued while either is down. */
+export class RedisConnection extends EventEmitter<{ up: []; down: []; message: [text: string] }> {
   isUp = false;
   hasBeenUp = false;
   private readonly commands: Redis;
@@ -67,15 +72,15 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
       .on('ready', () => void this.subscribe());
   }
 
-  /** Rejects with `storeAway`, whatever went wrong. */
+  /** Runs a command. Whatever goes wrong, it rejects with `storeUnreachable`. */
   async run<T>(command: (redis: Redis) => Promise<T>): Promise<T> {
-    if (!this.isUp) throw storeAway();
+    if (!this.isUp) throw storeUnreachable();
     try {
       return await command(this.commands);
     } catch (error) {
       this.settings.meter?.record('vmcp_redis_errors', {});
       if (this.isUp) this.settings.log.warnOnce('a Redis command failed', { error: describe(error) });
-      throw storeAway();
+      throw storeUnreachable();
     }
   }
 
@@ -88,7 +93,10 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
     );
   }
 
-  /** A connection that only listens would never notice that it is dead, and a refused database may be allowed by now. */
+  /**
+   * Pings on the subscriber, which would otherwise never notice that it is dead. It also retries a database that
+   * was refused.
+   */
   probe(): void {
     if (this.isUp) this.subscriber.ping().catch(() => {});
     else if (this.commands.status === 'ready' && !this.isSelected) void this.select();
@@ -101,13 +109,13 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
   }
 
   private open(): Redis {
-    // ioredis's own count starts anew with each connection, also with one that turns out to be of no use.
+    // ioredis resets its own count with each connection, even one that turns out to be unusable.
     let attempts = 0;
     this.on('up', () => {
       attempts = 0;
     });
     const redis = new Redis({
-      ...optionsOf(this.settings.redis(), this.settings.trust),
+      ...redisOptions(this.settings.redis(), this.settings.trust),
       retryStrategy: () => retryDelay(++attempts),
     });
     return redis
@@ -119,11 +127,14 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
       .on('close', () => {
         if (redis === this.subscriber) this.isSubscribed = false;
         else this.loseCommands();
-        this.review();
+        this.updateStatus();
       });
   }
 
-  /** The address may lead to a new master now, where a publish would not count a subscriber of the old one. */
+  /**
+   * The address may lead to a new master now. A publish there would not count a subscriber of the old one, so both
+   * reconnect.
+   */
   private loseCommands(): void {
     if (this.isSelected && this.isSubscribed) {
       this.isSubscribed = false;
@@ -132,7 +143,7 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
     this.isSelected = false;
   }
 
-  /** ioredis checks the role only behind Sentinel. Like it, this does without if an ACL forbids `INFO`. */
+  /** ioredis checks the role only behind Sentinel. As it does, this skips the check if an ACL forbids `INFO`. */
   private async requireMaster(redis: Redis): Promise<void> {
     const info = await redis.info('replication').catch((error: unknown) => {
       if (!errorMessage(error).startsWith('NOPERM')) throw error;
@@ -143,13 +154,13 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
     throw new Error('the address leads to a read-only replica, not to the master');
   }
 
-  /** Not by ioredis's `db` option, with which it carries on in database 0 when Redis refuses. */
+  /** This avoids ioredis's `db` option, with which it carries on in database 0 if Redis refuses the database. */
   private async select(): Promise<void> {
     try {
       await this.requireMaster(this.commands);
       if (this.db !== 0) await this.commands.select(this.db);
       this.isSelected = true;
-      this.review();
+      this.updateStatus();
     } catch (error) {
       this.warn(describe(error));
     }
@@ -160,14 +171,14 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
       await this.requireMaster(this.subscriber);
       await this.subscriber.subscribe(...this.settings.channels);
       this.isSubscribed = true;
-      this.review();
+      this.updateStatus();
     } catch (error) {
       this.warn(describe(error));
       this.subscriber.disconnect(!this.isClosed);
     }
   }
 
-  private review(): void {
+  private updateStatus(): void {
     const isUp = this.commands.status === 'ready' && this.isSelected && this.isSubscribed;
     if (isUp === this.isUp) return;
     this.isUp = isUp;
@@ -186,17 +197,19 @@ export class Connection extends EventEmitter<{ up: []; down: []; message: [text:
     this.emit('down');
     if (error === this.lastWarning) return;
     this.lastWarning = error;
-    const message = 'Redis is away; known sessions carry on, and rate limits count for each replica alone';
+    const message =
+      'Redis is unreachable; known sessions carry on, and rate limits count for each replica alone';
     this.settings.log.warn(message, { error });
   }
 }
 
-/** A name with several addresses fails with an error that has only a code. */
+/** A host name with several addresses fails with an error that has only a code. */
 function describe(error: unknown): string {
   const message = errorMessage(error) || (errorCode(error) ?? 'unknown');
   if (/^(MOVED|ASK|CLUSTERDOWN) /.test(message))
     return 'this is a Redis Cluster, which is not supported. Use a single Redis, or Sentinel';
-  // ioredis says so of Sentinels that answered too, and with a delay that makes each warning a new one.
+  // ioredis gives this message even if the Sentinels answered, and includes a delay that would make each warning
+  // look new.
   return message.replace(/^All sentinels are unreachable.*?\dms/, "no Sentinel gave the master's address");
 }
 
@@ -204,7 +217,7 @@ function retryDelay(attempt: number): number {
   return Math.min(attempt * 50, LONGEST_RETRY_MS);
 }
 
-function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
+function redisOptions(config: RedisConfig, trust: Trust): RedisOptions {
   const { hosts, master, username, password, sentinelUsername, sentinelPassword } = config;
   const host = master ? undefined : hosts[0]?.host;
   const tls: ConnectionOptions | undefined = config.tls
@@ -225,7 +238,7 @@ function optionsOf(config: RedisConfig, trust: Trust): RedisOptions {
     ...(master ? sentinel : hosts[0]),
     ...{ username, password, tls },
     protocol: 2,
-    // One command fewer for an ACL to allow.
+    // This leaves one command fewer for an ACL to allow.
     disableClientInfo: true,
     connectTimeout: CONNECT_WAIT_MS,
     socketTimeout: REPLY_WAIT_MS,

@@ -2,32 +2,34 @@ import { LRUCache } from 'lru-cache';
 import type { RequestOptions } from '../core/call.js';
 import { Cancellation } from '../core/cancellation.js';
 import { Failure, type FailureReason, toFailure } from '../core/failure.js';
-import type { PeerHandler, Peers } from '../core/replicas.js';
+import type { PeerHandler, Peers } from '../core/store.js';
 import { type Deferred, deferred } from '../util/async.js';
 import { asObject, type JsonObject } from '../util/json.js';
 import { stringifyJson, tryParseJson } from '../util/wire-json.js';
-import { type Connection, FORMAT_VERSION, storeAway } from './connection.js';
+import { FORMAT_VERSION, type RedisConnection, storeUnreachable } from './connection.js';
 
 const HEARTBEAT_MS = 1000;
-const SILENCE_MS = 5000;
+const PEER_TIMEOUT_MS = 5000;
 const MAX_REPLICAS = 1000;
 /** Redis by default drops a subscriber that falls 32 MiB behind. */
 const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
-/** A message nests a client's, which has its own limit. */
+/** A message between replicas wraps a client's message, which has its own limit on depth. */
 const MAX_DEPTH = 300;
 
 type WireFailure = Pick<Failure, 'message' | 'code' | 'data' | 'status'> & { reason: FailureReason };
 
+/** A message between replicas, as it is published. */
 interface Message {
   readonly kind: 'hello' | 'heartbeat' | 'goodbye' | 'request' | 'cancel' | 'progress' | 'reply';
   readonly topic?: string;
-  /** Missing on a request that takes no reply. */
+  /** It is missing on a request that needs no reply. */
   readonly id?: number;
   readonly body?: JsonObject;
   readonly failure?: WireFailure;
 }
 
-interface Asked extends Pick<RequestOptions, 'onProgress'> {
+/** A request to another replica that waits for its reply. */
+interface PendingRequest extends Pick<RequestOptions, 'onProgress'> {
   readonly replica: string;
   readonly reply: Deferred<JsonObject>;
 }
@@ -35,32 +37,35 @@ interface Asked extends Pick<RequestOptions, 'onProgress'> {
 /** Messages between replicas, over Redis's publish and subscribe. */
 export class RedisPeers implements Peers {
   private readonly handlers = new Map<string | undefined, PeerHandler>();
-  private readonly asked = new Map<number | undefined, Asked>();
+  private readonly pending = new Map<number | undefined, PendingRequest>();
   private readonly serving = new Map<string, Cancellation>();
-  private readonly heardAt = new LRUCache<string, number>({ max: MAX_REPLICAS });
+  private readonly lastSeenAt = new LRUCache<string, number>({ max: MAX_REPLICAS });
   private readonly heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
   private listeningSince = 0;
   private lastId = 0;
 
-  /** `channelOf` gives a replica's channel, or without one that of all. */
+  /** `channelName` returns the channel of one replica or, without an argument, the channel of all. */
   constructor(
     readonly id: string,
-    private readonly connection: Connection,
-    private readonly channelOf: (replica?: string) => string,
+    private readonly connection: RedisConnection,
+    private readonly channelName: (replica?: string) => string,
   ) {
     connection.on('message', (text) => this.receive(text));
-    connection.on('down', () => this.failAsked(() => true));
+    connection.on('down', () => this.failPending(() => true));
     connection.on('up', () => {
       this.listeningSince = performance.now();
       void this.send({ kind: 'hello' });
     });
   }
 
-  /** Measured against this replica's own heartbeat, so that its own deafness makes nobody seem dead. */
+  /**
+   * Time is measured by this replica's own heartbeat. So if it stops receiving messages, no other replica seems
+   * dead.
+   */
   isAlive(replica: string): boolean {
-    const heardAt = this.heardAt.get(replica) ?? 0;
-    const now = this.heardAt.get(this.id) ?? 0;
-    return heardAt >= 0 && Math.max(heardAt, this.listeningSince) > now - SILENCE_MS;
+    const heardAt = this.lastSeenAt.get(replica) ?? 0;
+    const now = this.lastSeenAt.get(this.id) ?? 0;
+    return heardAt >= 0 && Math.max(heardAt, this.listeningSince) > now - PEER_TIMEOUT_MS;
   }
 
   on(topic: string, handler: PeerHandler): void {
@@ -72,20 +77,20 @@ export class RedisPeers implements Peers {
   }
 
   async ask(replica: string, topic: string, body: JsonObject, options: RequestOptions): Promise<JsonObject> {
-    if (!this.connection.isUp) throw storeAway();
+    if (!this.connection.isUp) throw storeUnreachable();
     const id = ++this.lastId;
     const reply = deferred<JsonObject>();
     const sent = this.send({ kind: 'request', topic, id, body }, replica);
     if (!sent) throw tooLarge();
-    void sent.then((wasHeard) => wasHeard || reply.reject(gone()));
-    this.asked.set(id, { replica, reply, onProgress: options.onProgress });
+    void sent.then((wasHeard) => wasHeard || reply.reject(replicaGone()));
+    this.pending.set(id, { replica, reply, onProgress: options.onProgress });
     const stopListening = options.cancellation.onCancel((reason) => {
       void this.send({ kind: 'cancel', id }, replica);
       reply.reject(reason);
     });
     return reply.promise.finally(() => {
       stopListening();
-      this.asked.delete(id);
+      this.pending.delete(id);
     });
   }
 
@@ -94,35 +99,36 @@ export class RedisPeers implements Peers {
     await this.send({ kind: 'goodbye' });
   }
 
-  /** Resolves to whether anyone was listening. Undefined for a message that is too large. */
+  /** Resolves to whether anyone was listening. Returns undefined for a message that is too large. */
   private send(message: Message, replica?: string): Promise<boolean> | undefined {
     const text = stringifyJson({ format: FORMAT_VERSION, from: this.id, ...message });
     if (Buffer.byteLength(text) > MAX_MESSAGE_BYTES) return undefined;
     return this.connection
-      .run((redis) => redis.publish(this.channelOf(replica), text))
+      .run((redis) => redis.publish(this.channelName(replica), text))
       .then(Boolean, () => false);
   }
 
   private beat(): void {
     void this.send({ kind: 'heartbeat' });
     this.connection.probe();
-    this.failAsked((replica) => !this.isAlive(replica));
+    this.failPending((replica) => !this.isAlive(replica));
   }
 
   private receive(text: string): void {
     const message = parseMessage(text);
     if (!message) return;
     const { kind, from, id, body = {}, failure } = message;
-    this.heardAt.set(from, kind === 'goodbye' ? -1 : performance.now());
+    this.lastSeenAt.set(from, kind === 'goodbye' ? -1 : performance.now());
     if (from === this.id) return;
     if (kind === 'request') void this.serve(message, from);
-    // Whatever it sent or was sent while it was cut off is lost.
-    else if (kind === 'hello') this.failAsked((replica) => replica === from);
+    // A replica says hello when it reconnects. Whatever it sent or was sent while it was disconnected is lost.
+    else if (kind === 'hello') this.failPending((replica) => replica === from);
     else if (kind === 'cancel')
       this.serving.get(`${from} ${id}`)?.cancel(new Failure('cancelled', 'The client cancelled the request'));
-    else if (kind === 'progress') this.asked.get(id)?.onProgress?.(body);
-    else if (failure) this.asked.get(id)?.reply.reject(new Failure(failure.reason, failure.message, failure));
-    else if (kind === 'reply') this.asked.get(id)?.reply.resolve(body);
+    else if (kind === 'progress') this.pending.get(id)?.onProgress?.(body);
+    else if (failure)
+      this.pending.get(id)?.reply.reject(new Failure(failure.reason, failure.message, failure));
+    else if (kind === 'reply') this.pending.get(id)?.reply.resolve(body);
   }
 
   private async serve({ topic, id, body = {} }: Message, from: string): Promise<void> {
@@ -141,8 +147,8 @@ export class RedisPeers implements Peers {
     }
   }
 
-  private failAsked(isLost: (replica: string) => boolean): void {
-    for (const { replica, reply } of this.asked.values()) if (isLost(replica)) reply.reject(gone());
+  private failPending(isLost: (replica: string) => boolean): void {
+    for (const { replica, reply } of this.pending.values()) if (isLost(replica)) reply.reject(replicaGone());
   }
 }
 
@@ -156,7 +162,7 @@ function parseMessage(text: string): (Message & { readonly from: string }) | und
   return isOurs(value) ? value : undefined;
 }
 
-function gone(): Failure {
+function replicaGone(): Failure {
   return new Failure('backend_unavailable', 'The replica that held this call is gone. Start the call again');
 }
 

@@ -1,48 +1,48 @@
-import type { SessionRecord } from '../core/replicas.js';
+import type { SessionRecord } from '../core/store.js';
 import type { JsonObject } from '../util/json.js';
-import { recordKeyOf, revisionOf, seal, unseal } from './sealed-fields.js';
+import { decryptField, encryptField, hashSessionId, parseRevision } from './field-encryption.js';
 
-export type SealedFields = Readonly<Record<string, string>>;
+export type EncryptedFields = Readonly<Record<string, string>>;
 
-/** Where records are kept. */
-export interface Shelf {
-  /** How often a session that is in use says so. */
+/** Where session records are stored. */
+export interface SessionRepository {
+  /** How often a session that is in use renews its expiry. */
   readonly touchInterval: number;
-  /** Stores the fields that are newer than the stored ones, and gives back all that are stored then. */
-  write(key: string, fields: SealedFields, idleFor: number): Promise<SealedFields>;
+  /** Stores the fields that are newer than the stored ones, and returns all the fields that are then stored. */
+  write(key: string, fields: EncryptedFields, idleFor: number): Promise<EncryptedFields>;
   hasExpired(key: string): Promise<boolean>;
   release(record: StoredSession): void;
 }
 
 /**
- * This replica's copy of a session. Every write offers all the fields and takes back all that are
- * newer, so it also mends whatever an outage or a missed message left behind on either side.
+ * This replica's copy of a session record. Every write sends all fields and takes back those that are newer in the
+ * store. So a write also repairs whatever an outage or a missed message has left out of date, on either side.
  */
 export class StoredSession implements SessionRecord {
   readonly key: string;
   onChange: (() => void) | undefined;
   /** Whether the store has what this copy has. */
   isSaved = true;
-  private readonly sealed: Record<string, string> = {};
+  private readonly encrypted: Record<string, string> = {};
   private readonly values: JsonObject = {};
   private touchedAt = Number.NEGATIVE_INFINITY;
   private updates: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly id: string,
-    private readonly shelf: Shelf,
+    private readonly repository: SessionRepository,
     initial: JsonObject = {},
   ) {
-    this.key = recordKeyOf(id);
+    this.key = hashSessionId(id);
     for (const [field, value] of Object.entries(initial)) {
-      this.sealed[field] = seal(id, field, 1, value);
+      this.encrypted[field] = encryptField(id, field, 1, value);
       this.values[field] = value;
       this.touchedAt = performance.now();
     }
   }
 
   get isEmpty(): boolean {
-    return Object.keys(this.sealed).length === 0;
+    return Object.keys(this.encrypted).length === 0;
   }
 
   get(field: string): unknown {
@@ -56,37 +56,41 @@ export class StoredSession implements SessionRecord {
   }
 
   touch(): void {
-    if (performance.now() - this.touchedAt < this.shelf.touchInterval) return;
+    if (performance.now() - this.touchedAt < this.repository.touchInterval) return;
     this.touchedAt = performance.now();
     void this.save();
   }
 
   hasExpired(): Promise<boolean> {
-    return this.shelf.hasExpired(this.key);
+    return this.repository.hasExpired(this.key);
   }
 
   release(): void {
     this.onChange = undefined;
-    void this.updates.then(() => this.shelf.release(this));
+    void this.updates.then(() => this.repository.release(this));
   }
 
-  /** Between equal revisions the stored one wins: it was there first. */
-  merge(fields: SealedFields): void {
-    const news = Object.entries(fields).filter(
-      ([field, sealed]) =>
-        sealed !== this.sealed[field] && revisionOf(sealed) >= revisionOf(this.sealed[field]),
+  /** If the revisions are equal, the stored field wins, because it was written first. */
+  merge(fields: EncryptedFields): void {
+    const changed = Object.entries(fields).filter(
+      ([field, encrypted]) =>
+        encrypted !== this.encrypted[field] &&
+        parseRevision(encrypted) >= parseRevision(this.encrypted[field]),
     );
-    for (const [field, sealed] of news) {
-      this.sealed[field] = sealed;
-      this.values[field] = unseal(this.id, field, sealed);
+    for (const [field, encrypted] of changed) {
+      this.encrypted[field] = encrypted;
+      this.values[field] = decryptField(this.id, field, encrypted);
     }
-    if (news.length > 0) this.onChange?.();
+    if (changed.length > 0) this.onChange?.();
   }
 
-  /** While the store is away, the change stands in this copy alone. Gives what stands now. */
-  async save(change: SealedFields = {}): Promise<SealedFields> {
-    const stored = await this.shelf
-      .write(this.key, { ...this.sealed, ...change }, performance.now() - this.touchedAt)
+  /**
+   * Saves the record and returns its current fields. While Redis is unreachable, the change applies to this copy
+   * alone.
+   */
+  async save(change: EncryptedFields = {}): Promise<EncryptedFields> {
+    const stored = await this.repository
+      .write(this.key, { ...this.encrypted, ...change }, performance.now() - this.touchedAt)
       .catch(() => undefined);
     this.isSaved = stored !== undefined;
     this.merge(stored ?? change);
@@ -97,8 +101,8 @@ export class StoredSession implements SessionRecord {
     for (;;) {
       const value = change(this.values[field]);
       if (value === this.values[field]) return;
-      const sealed = seal(this.id, field, revisionOf(this.sealed[field]) + 1, value);
-      if ((await this.save({ [field]: sealed }))[field] === sealed) return;
+      const encrypted = encryptField(this.id, field, parseRevision(this.encrypted[field]) + 1, value);
+      if ((await this.save({ [field]: encrypted }))[field] === encrypted) return;
     }
   }
 }

@@ -1,18 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Peers, type SessionRecord, type SessionStore, sweepInterval } from '../core/replicas.js';
+import { type Peers, type SessionRecord, type SessionStore, sweepInterval } from '../core/store.js';
 import { asArray, asObject, type JsonObject, mapValues } from '../util/json.js';
-import { type Connection, FORMAT_VERSION, Script } from './connection.js';
-import { type SealedFields, type Shelf, StoredSession } from './record.js';
+import { FORMAT_VERSION, type RedisConnection, Script } from './connection.js';
+import { type EncryptedFields, type SessionRepository, StoredSession } from './record.js';
 
-/** A Redis that comes back may be empty. For this long, a missing session may yet be put back by a replica. */
+/**
+ * Redis may be empty when it comes back. For this long afterwards, another replica may still restore a missing
+ * session.
+ */
 const REFILL_MS = 10_000;
 const REFILL_POLL_MS = 100;
 const SAVE_BATCH = 250;
 const RETRY_MS = 1000;
-/** Sessions that ended while Redis was away. Past this many, the others learn of it only by expiry. */
+/**
+ * The limit on sessions that ended while Redis was unreachable. Beyond it, other replicas learn of the end only by
+ * expiry.
+ */
 const MAX_UNSAVED = 10_000;
 
-// ARGV: lifetime, channel, the writer, the record's key, then each field's name and sealed value.
+// ARGV has the lifetime, the channel, the writer, the record's key, and then each field's name and encrypted value.
 const WRITE = new Script(`
 local isNew = redis.call('HSETNX', KEYS[1], 'format', ${FORMAT_VERSION}) == 1
 local changed = {}
@@ -33,31 +39,34 @@ return redis.call('HGETALL', KEYS[1])`);
 
 export interface SessionSettings {
   readonly prefix: string;
-  /** The channel that all replicas hear. */
+  /** The channel to which all replicas subscribe. */
   readonly channel: string;
   readonly idleTimeout: number;
 }
 
-/** Each session is one hash. A change is published, so that serving a known session reads nothing. */
-export class RedisSessions implements SessionStore, Shelf {
+/** Stores each session as one Redis hash. Every change is published, so serving a known session needs no read. */
+export class RedisSessions implements SessionStore, SessionRepository {
   readonly touchInterval: number;
-  /** A record outlasts its session by this much, so that some replica sees it expire and closes its backend sessions. */
-  private readonly afterlife: number;
+  /**
+   * A record outlives its session by this long, so that some replica sees it expire and closes its backend
+   * sessions.
+   */
+  private readonly gracePeriodMs: number;
   private readonly records = new Map<unknown, StoredSession>();
   private readonly unsaved = new Set<StoredSession>();
-  private wasAway = false;
+  private wasUnreachable = false;
   private refillsUntil = 0;
   private retry: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: RedisConnection,
     private readonly peers: Peers,
     private readonly settings: SessionSettings,
   ) {
     this.touchInterval = sweepInterval(settings.idleTimeout);
-    this.afterlife = 2 * this.touchInterval;
+    this.gracePeriodMs = 2 * this.touchInterval;
     connection.once('down', () => {
-      this.wasAway = true;
+      this.wasUnreachable = true;
     });
     connection.on('up', () => void this.refill());
     peers.on(
@@ -74,7 +83,7 @@ export class RedisSessions implements SessionStore, Shelf {
 
   async load(id: string): Promise<SessionRecord | undefined> {
     const record = new StoredSession(id, this);
-    // Listed first, so that it misses no change which comes while it is read.
+    // The record is registered first, so that it misses no change that arrives while it is being read.
     this.records.set(record.key, record);
     try {
       const { format, ...fields } = await this.read(record.key);
@@ -90,9 +99,9 @@ export class RedisSessions implements SessionStore, Shelf {
     return undefined;
   }
 
-  async write(key: string, fields: SealedFields, idleFor: number): Promise<SealedFields> {
+  async write(key: string, fields: EncryptedFields, idleFor: number): Promise<EncryptedFields> {
     const { prefix, channel, idleTimeout } = this.settings;
-    const lifetime = Math.ceil(Math.max(idleTimeout + this.touchInterval - idleFor, 0) + this.afterlife);
+    const lifetime = Math.ceil(Math.max(idleTimeout + this.touchInterval - idleFor, 0) + this.gracePeriodMs);
     const args = [lifetime, channel, this.peers.id, key, ...Object.entries(fields).flat()];
     const stored = await this.connection.evaluate(WRITE, [prefix + key], args).catch((error: unknown) => {
       this.retryLater();
@@ -108,7 +117,7 @@ export class RedisSessions implements SessionStore, Shelf {
     return this.connection
       .run((redis) => redis.pttl(this.settings.prefix + key))
       .then(
-        (left) => left <= this.afterlife,
+        (left) => left <= this.gracePeriodMs,
         () => false,
       );
   }
@@ -118,7 +127,7 @@ export class RedisSessions implements SessionStore, Shelf {
     if (!record.isSaved && this.unsaved.size < MAX_UNSAVED) this.unsaved.add(record);
   }
 
-  private async read(key: string): Promise<SealedFields> {
+  private async read(key: string): Promise<EncryptedFields> {
     for (; ; await sleep(REFILL_POLL_MS)) {
       const fields = await this.connection.run((redis) => redis.hgetall(this.settings.prefix + key));
       if (fields.format || performance.now() > this.refillsUntil) return fields;
@@ -126,11 +135,14 @@ export class RedisSessions implements SessionStore, Shelf {
   }
 
   private async refill(): Promise<void> {
-    if (this.wasAway) this.refillsUntil = performance.now() + REFILL_MS;
+    if (this.wasUnreachable) this.refillsUntil = performance.now() + REFILL_MS;
     await this.saveAll(({ isEmpty }) => !isEmpty);
   }
 
-  /** A Redis that is full, or cannot write its disk, refuses writes and stays connected. No refill follows that. */
+  /**
+   * A Redis that is full, or that cannot write to its disk, refuses writes but stays connected. No reconnect would
+   * trigger a refill then.
+   */
   private retryLater(): void {
     if (!this.connection.isUp) return;
     this.retry ??= setTimeout(() => {
@@ -144,7 +156,7 @@ export class RedisSessions implements SessionStore, Shelf {
     for (let at = 0; at < records.length && this.connection.isUp; at += SAVE_BATCH) {
       const batch = records.slice(at, at + SAVE_BATCH);
       await Promise.all(batch.map((record) => record.save()));
-      // The rest would be refused too, and waits for the retry.
+      // The remaining records would be refused too, so they wait for the retry.
       if (batch.every(({ isSaved }) => !isSaved)) {
         for (const record of records.slice(at + SAVE_BATCH)) record.isSaved = false;
         break;

@@ -2,10 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const POLL_MS = 20;
 
-/** For a request of the SDK that only the gateway's own timeouts should end: the longest time that a timer can hold. */
+/** Turns off the SDK's own timeout for a request. It is the longest time that a timer can hold. */
 export const NO_TIMEOUT = { timeout: 2 ** 31 - 1 };
 
-/** Waits until `work` ends either way, or `milliseconds` pass. Tells whether it ended. */
+/** Waits until `work` settles or `milliseconds` pass. Returns whether it settled. */
 export function waitAtMost(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, Math.max(milliseconds, 0), false);
@@ -17,7 +17,7 @@ export function waitAtMost(milliseconds: number, work: Promise<unknown>): Promis
   });
 }
 
-/** For a condition that no event announces. Gives up after `milliseconds`. */
+/** Polls a condition that no event announces. It gives up after `milliseconds`. */
 export async function pollWhile(condition: () => boolean, milliseconds: number): Promise<void> {
   const until = performance.now() + milliseconds;
   while (condition() && performance.now() < until) await sleep(POLL_MS);

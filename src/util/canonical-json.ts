@@ -1,12 +1,15 @@
 import { isObject } from './json.js';
 import { restoreLongIntegers } from './wire-json.js';
 
-/** The same text for equal values, whatever the order of their keys: RFC 8785, but long integers keep their digits. */
+/**
+ * Serializes equal values to the same string, whatever the order of their keys. It follows RFC 8785, except that
+ * long integers keep their digits.
+ */
 export function canonicalJson(value: unknown): string {
   return restoreLongIntegers(canonical(value));
 }
 
-/** For a file that people read. JavaScript puts keys that are whole numbers first, so it is not canonical. */
+/** Sorts keys for a file that people read. It is not canonical, because JavaScript puts integer keys first. */
 export function withSortedKeys(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withSortedKeys);
   if (!isObject(value)) return value;
@@ -21,12 +24,16 @@ const NEEDS_ESCAPE = /[^ !#-[\]-~]/;
 const MAX_SHAPES = 256;
 const MAX_SHAPE_CHARS = 1024;
 
+/** The keys of an object, already sorted and quoted. */
 interface Shape {
   readonly keys: readonly string[];
   readonly sorted: readonly { readonly key: string; readonly label: string }[];
 }
 
-/** By first key. Audit events repeat a few shapes, and sorting and quoting their keys each time took half the work. */
+/**
+ * Shapes by their first key. Audit events repeat a few shapes, and sorting and quoting their keys each time took
+ * half the work.
+ */
 const shapes = new Map<string | undefined, Shape>();
 
 function canonical(value: unknown): string {
@@ -50,7 +57,7 @@ function cachedShape(keys: readonly string[]): Shape {
   return shape;
 }
 
-/** Every audit event passes through here, and most of its texts need no call into `JSON`. */
+/** A fast path for strings that need no escapes, as most of those in an audit event do not. */
 function quoted(text: string): string {
   return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
 }

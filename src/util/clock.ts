@@ -1,9 +1,12 @@
 const DRIFT_TOLERANCE_MS = 5;
 
-/** Wall-clock time finer than `Date.now()`, which follows the system clock when that is set or suspended. */
+/**
+ * Wall-clock time with more precision than `Date.now()`. It follows the system clock when that is set or the
+ * machine resumes.
+ */
 export class Clock {
   private origin = performance.timeOrigin;
-  /** Formatting a date costs as much as building the rest of an event. */
+  /** The current second is cached, because formatting a date costs as much as building the rest of an event. */
   private second = { at: 0, text: '' };
 
   /** Milliseconds since the Unix epoch, with a fraction. */

@@ -5,7 +5,7 @@ export function sha256Hex(text: string, length = 32): string {
   return createHash('sha256').update(text).digest('hex').slice(0, length);
 }
 
-/** What stands for a session in logs, and does not give its id away. */
+/** Identifies a session in logs without revealing its id. */
 export function sessionDigest(id: string): string {
   return sha256Hex(id, 16);
 }

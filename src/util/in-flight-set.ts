@@ -1,6 +1,6 @@
 /**
- * A set for what comes and goes with every call. A long-lived `Set` or `Map` leaves its old tables
- * to the next full collection, and all that they held with them. That tripled the time of each minor one.
+ * A set for items that come and go with every call. A long-lived `Set` or `Map` leaves its old hash tables, and
+ * everything they refer to, until the next full garbage collection. That tripled the time of each minor collection.
  */
 export class InFlightSet<T> implements Iterable<T> {
   private readonly slots: { item: T; index: number }[] = [];
@@ -9,18 +9,18 @@ export class InFlightSet<T> implements Iterable<T> {
     return this.slots.length;
   }
 
-  /** Gives the function that removes it, to be called once. */
+  /** Adds an item. Returns the function that removes it, which must be called only once. */
   add(item: T): () => void {
-    const seat = { item, index: this.slots.length };
-    this.slots.push(seat);
+    const slot = { item, index: this.slots.length };
+    this.slots.push(slot);
     return () => {
-      const last = this.slots.pop() ?? seat;
-      last.index = seat.index;
-      if (last !== seat) this.slots[seat.index] = last;
+      const last = this.slots.pop() ?? slot;
+      last.index = slot.index;
+      if (last !== slot) this.slots[slot.index] = last;
     };
   }
 
-  /** Over those that are in flight now, in no order. */
+  /** Iterates over a snapshot of the items, in no particular order. */
   [Symbol.iterator](): Iterator<T> {
     return this.slots.map(({ item }) => item).values();
   }

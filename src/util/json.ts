@@ -1,4 +1,4 @@
-/** Params and results travel as opaque JSON; these read it without trusting its shape. */
+/** Params and results travel as opaque JSON. The functions here read it without trusting its shape. */
 export type JsonObject = Record<string, unknown>;
 
 export function isObject(value: unknown): value is JsonObject {
@@ -41,14 +41,17 @@ export function mapValues<In, Out>(
   return Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value, key)]));
 }
 
-/** Maps every text in a value, at any depth. Keys stay as they are. */
+/** Maps every string in a value, at any depth. Keys stay as they are. */
 export function mapStrings(value: unknown, map: (text: string) => string): unknown {
   if (typeof value === 'string') return map(value);
   if (Array.isArray(value)) return value.map((item) => mapStrings(item, map));
   return isObject(value) ? mapValues(value, (item) => mapStrings(item, map)) : value;
 }
 
-/** Equal for keys that a case-blind JSON reader takes for one, which for Go's includes "ſ" and the Kelvin sign. */
+/**
+ * Gives the same result for keys that a case-insensitive JSON parser treats as equal. For Go's, that includes "ſ"
+ * and the Kelvin sign.
+ */
 export function foldCase(key: string): string {
   return key.toLowerCase().toUpperCase();
 }

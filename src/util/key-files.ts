@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { errorMessage } from './errors.js';
 
-// The keys of the audit log. Each reader throws an error that is fit to follow the file's name.
+// Reads the keys of the audit log. The message of each error is meant to follow the file's name.
 
 const SMALLEST_RSA_BITS = 2048;
 const CURVES: readonly unknown[] = ['prime256v1', 'secp384r1', 'secp521r1'];
@@ -27,7 +27,7 @@ export function readEncryptionKey(file: string, side: 'private' | 'public'): Key
   );
 }
 
-/** PEM or JWK. */
+/** Reads a key in PEM or JWK format. */
 function readKey(file: string, side: 'private' | 'public'): KeyObject | undefined {
   let text: string;
   try {

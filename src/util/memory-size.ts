@@ -1,14 +1,20 @@
 import { truncateToChars } from './strings.js';
 import { countParts } from './wire-json.js';
 
-// Estimates of the memory that data from a peer takes, and the way to cut a text down for good.
+// Estimates of the memory that data from a peer takes.
 
-/** Parsed, `{}` takes twenty times its text. These put such values on a par with long strings. */
+/**
+ * Once parsed, `{}` takes twenty times the size of its text. These weights make such values count like long
+ * strings.
+ */
 const BYTES_PER_CONTAINER = 24;
 const BYTES_PER_COMMA = 4;
 const BYTES_PER_LONG_INTEGER = 128;
 const BYTES_PER_VALUE = 32;
-/** One character beyond Latin-1, or its escape in JSON, makes V8 store a whole text with two bytes for each. */
+/**
+ * One character beyond Latin-1, or its escape in JSON, makes V8 store the whole string with two bytes for each
+ * character.
+ */
 const WIDE_CHARACTER = /[\u0100-\uffff]|\\u(?!00)/;
 /** Audit events show no more than this of a name that a client gives itself. */
 const MAX_LABEL_CHARS = 256;
@@ -17,7 +23,7 @@ export function sizeOfString(text: string): number {
   return WIDE_CHARACTER.test(text) ? 2 * text.length : text.length;
 }
 
-/** What a JSON text will take as a value, beyond its characters. */
+/** The memory that a JSON text will take once it is parsed, besides its characters. */
 export function parsingOverhead(text: string): number {
   const { containers, commas, longIntegers } = countParts(text);
   return containers * BYTES_PER_CONTAINER + commas * BYTES_PER_COMMA + longIntegers * BYTES_PER_LONG_INTEGER;
@@ -31,12 +37,12 @@ export function sizeOfValue(value: unknown): number {
   return parts.reduce((size: number, part) => size + sizeOfValue(part), BYTES_PER_VALUE);
 }
 
-/** A part of a string keeps the whole string in memory. Its copy does not. */
+/** A slice of a string keeps the whole string in memory, while a copy of the slice does not. */
 export function copyString(text: string): string {
   return structuredClone(text);
 }
 
-/** Cuts down a name that a client gives itself, which the gateway keeps only to record it. */
+/** Truncates a name that a client gives itself, which the gateway keeps only to record it. */
 export function truncateLabel(text: string): string {
   return text.length > MAX_LABEL_CHARS ? copyString(truncateToChars(text, MAX_LABEL_CHARS)) : text;
 }

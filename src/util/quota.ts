@@ -1,4 +1,4 @@
-/** The reserve is this part of the limit, on top of it. */
+/** The size of the reserve, as a share of the limit. It comes on top of the limit. */
 const RESERVE_SHARE = 1 / 4;
 /** A quarter of a small count would serve too few other users. */
 const MIN_RESERVED_COUNT = 16;
@@ -32,7 +32,7 @@ export class Quota {
     this.resize(user, 1, 0);
   }
 
-  /** Changes the size of one thing that the user holds. If there is no room, it returns false and changes nothing. */
+  /** Changes the size of one item that the user holds. If there is no room, it returns false and changes nothing. */
   resize(user: string, from: number, to: number): boolean {
     const rest = this.total - from;
     const own = (this.byUser.get(user) ?? 0) - from + to;

@@ -1,7 +1,10 @@
 // Control characters, and the marks that reorder or break a line of text.
 const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 
-/** Escapes whatever a terminal would obey instead of show. The escapes are valid inside a JSON string. */
+/**
+ * Escapes the characters that a terminal would act on instead of showing. The escapes are valid inside a JSON
+ * string.
+ */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
@@ -15,12 +18,12 @@ export function wellFormedJson(json: string): string {
   return json.replace(/(\\\\)|\\ud[89a-f][\da-f]{2}/g, (_match, backslash?: string) => backslash ?? '\ufffd');
 }
 
-/** Replaces each half of a surrogate pair, which Cedar and strict JSON readers refuse. */
+/** Replaces each lone surrogate, because Cedar and strict JSON parsers refuse them. */
 export function wellFormed(text: string): string {
   return text.replace(/\p{Surrogate}/gu, '\ufffd');
 }
 
 export function truncateToChars(text: string, maxChars: number): string {
-  // Half a surrogate pair is not text, and strict JSON readers refuse the line.
+  // A surrogate pair must not be split, because strict JSON parsers would refuse the line.
   return text.length > maxChars ? text.slice(0, maxChars).replace(/[\ud800-\udbff]$/, '') : text;
 }

@@ -1,6 +1,7 @@
 /**
- * Lets what arrives in one turn of the event loop go on together, once every ready socket has been read.
- * The same step for many calls in a row finds its code in the processor's cache, and wakes each peer once.
+ * Makes the work that arrives in one tick of the event loop continue together, after every ready socket has been
+ * read. Running the same step for many calls in a row finds its code in the CPU's cache, and wakes each peer only
+ * once.
  */
 export class TickBatcher {
   private ending: Promise<void> | undefined;

@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import { visit } from 'jsonc-parser';
 
-// JSON.parse rounds integers beyond 2^53, which would corrupt 64-bit ids on their way through.
-// Such a number is carried as a string behind a mark that no peer can guess, and written back as digits.
-// It begins with a rare letter, because every outgoing text is searched for it.
+// JSON.parse rounds integers beyond 2^53, which would corrupt 64-bit ids on their way through the gateway. So such
+// a number is carried as a string behind a marker that no peer can guess, and is written back as digits. The marker
+// begins with a rare letter, because every outgoing text is searched for it.
 const MARK = `Q${randomUUID()}`;
-/** A whole JSON value, never a key or a part of a text. */
+/** Matches a marked integer that is a whole JSON value, never a key or a part of a string. */
 const MARKED = new RegExp(`(?<=^|[:,[])"${MARK}(-?[1-9]\\d*)"(?!:)`, 'g');
 const LONG_DIGITS = 16;
 const DIGITS = '\\d'.repeat(LONG_DIGITS);
-/** With the digits spelt out and first, V8 skips through a long text ten times as fast. */
+/** With the digits written out and placed first, V8 scans a long text ten times as fast. */
 const MAY_HOLD_LONG_INTEGER = new RegExp(`${DIGITS}(?<=[:,[]\\s*-?${DIGITS})`);
 
-/** JSON.parse reads far deeper than JSON.stringify, or any other walk over the value, can follow. */
+/** JSON.parse accepts far deeper nesting than JSON.stringify, or any other recursive walk, can handle. */
 const MAX_DEPTH = 256;
 
 export class JsonTooDeepError extends Error {
@@ -21,14 +21,14 @@ export class JsonTooDeepError extends Error {
   }
 }
 
-/** Throws a `SyntaxError` or `TooDeep`. */
+/** Parses JSON and keeps long integers exact. Throws a `SyntaxError` or a `JsonTooDeepError`. */
 export function parseJson(text: string, maxDepth = MAX_DEPTH): unknown {
   const value: unknown = JSON.parse(text);
   if (text.length > 2 * maxDepth && isDeeperThan(maxDepth, value)) throw new JsonTooDeepError(value);
   return MAY_HOLD_LONG_INTEGER.test(text) ? JSON.parse(markLongIntegers(text)) : value;
 }
 
-/** Undefined for a text that `parseJson` refuses. */
+/** Returns undefined for a text that `parseJson` refuses. */
 export function tryParseJson(text: string, maxDepth?: number): unknown {
   try {
     return parseJson(text, maxDepth);
@@ -58,7 +58,8 @@ export function stringifyJson(value: unknown): string {
 
 /** Turns the marked integers in a JSON text without spaces back into numbers. */
 export function restoreLongIntegers(text: string): string {
-  // A mark is left where such a number was quoted, as in an error message. No peer may learn it.
+  // A marker is left over where such a number was quoted, as in an error message. It is removed so that no peer
+  // learns it.
   return text.includes(MARK) ? text.replace(MARKED, '$1').replaceAll(MARK, '') : text;
 }
 

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
-import { AttachedChannel } from '../../src/backend/channels/attached.js';
 import { Rpc } from '../../src/backend/rpc.js';
+import { AttachedTransport } from '../../src/backend/transports/attached.js';
 import { Cancellation } from '../../src/core/cancellation.js';
 
 test('two processes that are attached to one container each get only their own results and progress', async () => {
@@ -20,7 +20,7 @@ test('two processes that are attached to one container each get only their own r
   const context = { settings: () => ({ limits: { maxResponseBytes: 1000, maxStreamBufferBytes: 1000 } }) };
   const pipe = { input, output, ended: new Promise(() => {}) };
   const callAs = async (user) => {
-    const rpc = new Rpc('a', (events) => new AttachedChannel('a', pipe, events, context), {}, {});
+    const rpc = new Rpc('a', (events) => new AttachedTransport('a', pipe, events, context), {}, {});
     const progress = [];
     const options = { cancellation: new Cancellation(), onProgress: ({ message }) => progress.push(message) };
     return { ...(await rpc.request('tools/call', { user, _meta: { progressToken: 1 } }, options)), progress };

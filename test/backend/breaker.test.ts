@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Breaker } from '../../src/backend/breaker.js';
+import { CircuitBreaker } from '../../src/backend/circuit-breaker.js';
 import { Failure } from '../../src/core/failure.js';
 
 afterEach(() => vi.useRealTimers());
@@ -7,7 +7,11 @@ afterEach(() => vi.useRealTimers());
 /** Gives the state after each step: a call that ends for that reason, or a wait for the trial. */
 async function statesAfter(...steps) {
   vi.useFakeTimers();
-  const breaker = new Breaker('b', { enabled: true, failureThreshold: 2, timeout: 1000 }, { warn() {} });
+  const breaker = new CircuitBreaker(
+    'b',
+    { enabled: true, failureThreshold: 2, timeout: 1000 },
+    { warn() {} },
+  );
   const states = [];
   for (const step of steps) {
     const call = () => (step === 'result' ? Promise.resolve() : Promise.reject(new Failure(step, step)));

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { linkToEvict } from '../../src/backend/eviction.js';
+import { pickForEviction } from '../../src/backend/eviction.js';
 
 /** Each word is a link's user and state, longest unused first. */
 function evictedFor(user, words) {
@@ -7,7 +7,7 @@ function evictedFor(user, words) {
     const [openedBy, state] = word.split(':');
     return { word, openedBy, backend: 'a', usedAt, isSpare: state === 'spare', isBusy: state === 'busy' };
   });
-  return linkToEvict(links, user, 'a')?.word;
+  return pickForEviction(links, user, 'a')?.word;
 }
 
 test.each([

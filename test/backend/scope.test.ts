@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Link } from '../../src/backend/link.js';
+import { ManagedConnection } from '../../src/backend/managed-connection.js';
 import { callScope, scopeKey } from '../../src/backend/scope.js';
 import { Cancellation } from '../../src/core/cancellation.js';
 import { Deadline } from '../../src/core/deadline.js';
@@ -46,7 +46,7 @@ test('two callers share a scope only where the backend can keep nothing of one f
 /** Calls as `caller` on a link that was made for Ada in `era`, and whose connection has negotiated `revision`. */
 function callOnAdasLink(era, revision, caller) {
   const scope = callScope(URL_BACKEND, callerOf({ sub: 'ada', session: 'a1' }), era);
-  const link = new Link({ config: URL_BACKEND, scope, events: {} }, {});
+  const link = new ManagedConnection({ config: URL_BACKEND, scope, events: {} }, {});
   link.connection = { server: { revision }, request: async () => ({ sent: true }) };
   const deadline = new Deadline({ timeout: 60_000 });
   return link.call({ call: { caller: callerOf(caller) }, deadline }).finally(() => deadline.dispose());

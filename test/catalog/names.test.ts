@@ -37,8 +37,8 @@ test('listed names are clean, short enough and unique, and no name leads to two 
 test('an item that lost no conflict has the name that it would have alone', () => {
   fc.assert(
     fc.property(items, prefixFormat, maxLength, (pairs, format, limit) => {
-      for (const { claim, listed, lostTo } of assignNames(claimsOf(pairs, format), limit))
-        if (!lostTo) expect(listed).toBe(assignNames([claim], limit)[0].listed);
+      for (const { candidate, listed, lostTo } of assignNames(claimsOf(pairs, format), limit))
+        if (!lostTo) expect(listed).toBe(assignNames([candidate], limit)[0].listed);
     }),
     RUNS,
   );
@@ -52,8 +52,8 @@ test('a backend might offer every name that it is given', () => {
         conflictResolutionConfig: { prefixFormat },
         maxNameLength,
       };
-      for (const { claim, listed, wanted } of assignNames(claimsOf(pairs, prefixFormat), maxNameLength))
-        expect([listed, wanted].filter((name) => !mightOffer(claim.backend, name, config))).toEqual([]);
+      for (const { candidate, listed, wanted } of assignNames(claimsOf(pairs, prefixFormat), maxNameLength))
+        expect([listed, wanted].filter((name) => !mightOffer(candidate.backend, name, config))).toEqual([]);
     }),
     RUNS,
   );

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Envelopes } from '../../src/frontend/eras/envelope.js';
+import { EnvelopeValidator } from '../../src/frontend/eras/envelope.js';
 
 const PREFIX = 'io.modelcontextprotocol/';
 const mostly = (usual, ...odd) =>
@@ -29,12 +29,12 @@ const headers = fc.record({
 });
 
 test('a remembered envelope gets the verdict that the SDK would give', async () => {
-  const remembering = new Envelopes();
+  const remembering = new EnvelopeValidator();
   await fc.assert(
     fc.asyncProperty(request, headers, async (members, mirrored) => {
       const message = JSON.parse(JSON.stringify({ jsonrpc: '2.0', ...members }));
       const verdictOf = async (envelopes) => (await envelopes.refusalOf(message, mirrored))?.message;
-      expect(await verdictOf(remembering)).toBe(await verdictOf(new Envelopes()));
+      expect(await verdictOf(remembering)).toBe(await verdictOf(new EnvelopeValidator()));
     }),
     { seed: 4483, numRuns: 1000 },
   );

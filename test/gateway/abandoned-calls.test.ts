@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Audience, MAX_ABANDONED } from '../../src/backend/audience.js';
+import { ClientRouter, MAX_ABANDONED } from '../../src/backend/client-router.js';
 import { Rpc } from '../../src/backend/rpc.js';
 import { Cancellation } from '../../src/core/cancellation.js';
 import { Failure } from '../../src/core/failure.js';
@@ -11,7 +11,7 @@ function connection(transport = 'http') {
   vi.useFakeTimers({ toFake: ['performance'] });
   onTestFinished(() => vi.useRealTimers());
   const reached = [];
-  const audience = new Audience('a', { notify: ({ caller }) => reached.push(caller.name) }, true);
+  const audience = new ClientRouter('a', { notify: ({ caller }) => reached.push(caller.name) }, true);
   const backend = {};
   const open = (events) => {
     backend.send = events.message;
@@ -37,7 +37,7 @@ function connection(transport = 'http') {
     /** Whether a message that names no call reaches the caller whose call is the only one. */
     reaches(caller) {
       const active = { call: { caller } };
-      const leave = audience.enter(active);
+      const leave = audience.addCall(active);
       audience.notify('notifications/message', {}, undefined);
       leave();
       return reached.pop() === caller.name;

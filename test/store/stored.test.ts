@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { seal } from '../../src/store/sealed-fields.js';
+import { encryptField } from '../../src/store/field-encryption.js';
 import { sha256Hex } from '../../src/util/digest.js';
 import { httpSample, mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
@@ -97,7 +97,7 @@ describe.skipIf(lacks('redis-server'))('what is in Redis', () => {
     // This field's name follows from the backend's URL, whose port differs from run to run.
     const { namedAfter, value } = sample.backendField;
     const field = `backend:${sha256Hex(namedAfter.replace('URL', backend.url), 16)}`;
-    const hash = { ...sample.hash, [field]: seal(sample.id, field, 1, value) };
+    const hash = { ...sample.hash, [field]: encryptField(sample.id, field, 1, value) };
     await redis.command('HSET', sample.key, ...Object.entries(hash).flat());
     backend.sessions.add(value.id);
 

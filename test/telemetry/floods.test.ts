@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { messagesIn } from '../../src/backend/channels/channel.js';
-import { OutputLog } from '../../src/backend/channels/output-log.js';
+import { OutputLog } from '../../src/backend/transports/output-log.js';
+import { parseMessages } from '../../src/backend/transports/transport.js';
 import { auditStatus, call, probe } from '../audit/trail.js';
 import { mockBackend } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
@@ -146,6 +146,6 @@ test("one process's flood does not push out another's last words, and many crash
 
 test('text that is not JSON-RPC is limited on any other transport too', () => {
   const log = fakeLog();
-  for (let count = 0; count < 3000; count++) messagesIn('noise', log);
+  for (let count = 0; count < 3000; count++) parseMessages('noise', log);
   expect(log.info).toHaveBeenCalledTimes(1000);
 });

@@ -1,8 +1,8 @@
 import { text as readBody } from 'node:stream/consumers';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { listsOf } from '../../src/catalog/lists.js';
+import { buildLists } from '../../src/catalog/lists.js';
 import { optimizer } from '../../src/config/optimizer.js';
-import { ToolSearch } from '../../src/workflow/search/tool-search.js';
+import { ToolSearch } from '../../src/search/tool-search.js';
 import { deadAddress, mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
 import { startGateway, vmcp, writeConfig } from '../support/gateway.js';
@@ -44,7 +44,7 @@ function searcher(settings = {}) {
   const [engine, config] = [new ToolSearch(log), optimizer.parse(settings)];
   async function find(description, tools = PETS) {
     const entries = tools.map((listed) => ({ listed, route: { backend: 'a' } }));
-    const permitted = listsOf({
+    const permitted = buildLists({
       tools: entries,
       prompts: [],
       resources: [],

@@ -5,7 +5,8 @@ import { asObject, extend, isObject, type JsonObject } from '../../util/json.js'
 import { wellFormed } from '../../util/strings.js';
 import { isLongInteger, stringifyJson } from '../../util/wire-json.js';
 
-// A request as Cedar sees it. Names and value types are ToolHive's, so that its users' policies decide the same way.
+// Builds the entities of a Cedar request. The names and value types are ToolHive's, so that policies written for it
+// decide the same way.
 
 export const KINDS = {
   tool: { action: 'call_tool', type: 'Tool', operation: 'call' },
@@ -17,24 +18,27 @@ export const HINTS = ['readOnlyHint', 'destructiveHint', 'idempotentHint', 'open
 const GROUP_CLAIMS = ['groups', 'roles', 'cognito:groups'];
 const MAX_DEPTH = 10;
 const LARGEST_DECIMAL = 922_337_203_685_477;
-/** In Cedar's JSON these turn a record into an entity or an extension value, which a token must not be able to do. */
+/**
+ * In Cedar's JSON, these keys turn a record into an entity or an extension value. A token must not be able to do
+ * that.
+ */
 const ESCAPES: readonly string[] = ['__entity', '__extn', '__expr'];
 
 export type Attributes = Record<string, CedarValueJson>;
 export type Arguments = readonly (readonly [attribute: string, value: unknown])[];
 export type Entity = EntityJson & { readonly uid: TypeAndId };
 
-/** What a caller wants to use. */
+/** The tool, prompt or resource that a caller wants to use. */
 export interface Item {
   readonly type: Subject['type'];
   readonly name: string;
-  /** Missing for a composite tool, and for a name that no backend has. */
+  /** It is missing for a composite tool, and for a name that no backend has. */
   readonly backend?: string;
   readonly annotations?: unknown;
 }
 
-/** `isUsed` tells the attributes that some policy reads; the others are left out. */
-export function principalOf(
+/** Builds the principal from a token's claims. Only the attributes that some policy reads are included. */
+export function buildPrincipal(
   claims: JsonObject,
   config: AuthzConfig,
   isUsed: (name: string) => boolean,
@@ -45,7 +49,7 @@ export function principalOf(
   const named = Object.entries(claims).map(([name, value]) => [`claim_${name}`, value] as const);
   return {
     uid: uid('Client', String(claims.sub)),
-    attrs: recordOf(
+    attrs: toCedarRecord(
       named.filter(([name]) => isUsed(name)),
       0,
     ),
@@ -53,7 +57,10 @@ export function principalOf(
   };
 }
 
-/** The arguments that some policy reads, under their attributes' names. Of a list or a map it sees only that it is there. */
+/**
+ * The arguments that some policy reads, by attribute name. For a list or an object, a policy sees only that it is
+ * present.
+ */
 export function argumentsRead(args: JsonObject, isUsed: (name: string) => boolean): Arguments {
   const read: [string, unknown][] = [];
   for (const name in args) {
@@ -65,12 +72,12 @@ export function argumentsRead(args: JsonObject, isUsed: (name: string) => boolea
 }
 
 export function argumentAttributes(read: Arguments): Attributes {
-  // Sorted, so that an argument named `x_present` cannot overwrite the flag of the argument `x`.
+  // The flags go last, so that an argument named `x_present` cannot overwrite the flag of the argument `x`.
   const flagsLast = read.toSorted(([, a], [, b]) => Number(a === true) - Number(b === true));
-  return recordOf(flagsLast, 0);
+  return toCedarRecord(flagsLast, 0);
 }
 
-export function resourceOf(
+export function buildResource(
   { type, name, backend, annotations }: Item,
   args: Attributes,
   gateway: string,
@@ -82,12 +89,12 @@ export function resourceOf(
   const own = { name, operation, feature: type, uri: type === 'resource' ? name : undefined };
   return {
     uid: uid(entityType, name),
-    attrs: extend(args, recordOf([...hints, ...Object.entries(own)], 0)),
+    attrs: extend(args, toCedarRecord([...hints, ...Object.entries(own)], 0)),
     parents: [uid('MCP', gateway), ...(backend === undefined ? [] : [uid('Backend', backend)])],
   };
 }
 
-export function actionOf({ type }: Item): Entity {
+export function buildAction({ type }: Item): Entity {
   const { action } = KINDS[type];
   return { uid: uid('Action', action), attrs: { operation: action }, parents: [] };
 }
@@ -96,7 +103,7 @@ function uid(type: string, id: string): TypeAndId {
   return { type, id: wellFormed(id) };
 }
 
-/** By the literal name first, since a claim's name is often a URL with dots. */
+/** Tries the literal name before a dotted path, because a claim's name is often a URL with dots. */
 function listClaim(claims: JsonObject, name: string | undefined): string[] | undefined {
   if (name === undefined) return undefined;
   const value = Object.hasOwn(claims, name)
@@ -105,7 +112,7 @@ function listClaim(claims: JsonObject, name: string | undefined): string[] | und
   return Array.isArray(value) ? value.filter((item) => typeof item === 'string') : undefined;
 }
 
-function recordOf(entries: readonly (readonly [string, unknown])[], depth: number): Attributes {
+function toCedarRecord(entries: readonly (readonly [string, unknown])[], depth: number): Attributes {
   return Object.fromEntries(
     entries.flatMap(([key, item]) => {
       const value = ESCAPES.includes(key) ? undefined : cedarValue(item, depth);
@@ -121,11 +128,14 @@ function cedarValue(value: unknown, depth: number): CedarValueJson | undefined {
   if (typeof value === 'string') return wellFormed(value);
   if (Array.isArray(value))
     return value.map((item) => cedarValue(item, depth + 1)).filter((item) => item !== undefined);
-  if (isObject(value)) return recordOf(Object.entries(value), depth + 1);
+  if (isObject(value)) return toCedarRecord(Object.entries(value), depth + 1);
   return typeof value === 'boolean' ? value : undefined;
 }
 
-/** A number out of range becomes the nearest decimal. Were it dropped, it would slip past a guarded `forbid`. */
+/**
+ * A number that is out of range becomes the nearest decimal. If it were dropped, a `forbid` guarded by `has` would
+ * miss it.
+ */
 function decimal(value: number): CedarValueJson {
   const inRange = Math.min(Math.max(value, -LARGEST_DECIMAL), LARGEST_DECIMAL);
   return { __extn: { fn: 'decimal', arg: inRange.toFixed(4) } };

@@ -7,7 +7,7 @@ import { asArray, asObject, asString, isObject, type JsonObject } from '../../ut
 import { type Cedar, loadCedar } from './cedar.js';
 import { type Entity, KINDS } from './entities.js';
 
-const AT = ['incomingAuth', 'authz'];
+const AUTHZ_PATH = ['incomingAuth', 'authz'];
 const ACTIONS: readonly string[] = Object.values(KINDS).map(({ action }) => action);
 
 const plainUid = z.object({ type: z.string(), id: z.string() });
@@ -31,27 +31,28 @@ const entityList = z.array(
   }),
 );
 
+/** The policies of a config, with what parsing them has found. */
 export interface ParsedPolicies {
-  /** The text of each policy, by its `@id` or else its place in the list. */
+  /** The text of each policy, by its `@id` or else by its position in the list. */
   readonly texts: ReadonlyMap<string, string>;
   readonly entities: readonly Entity[];
   /** The attributes that any policy reads. */
   readonly attributes: ReadonlySet<string>;
-  /** Some policy uses `context` as a whole, so every attribute counts. */
+  /** Some policy uses `context` as a whole, so any attribute may matter. */
   readonly readsAll: boolean;
   readonly errors: readonly Problem[];
   readonly warnings: readonly Problem[];
 }
 
-/** Undefined for a config without policies. */
-export function policiesIn(content: JsonObject): ParsedPolicies | undefined {
+/** Returns undefined for a config without policies. */
+export function parseConfigPolicies(content: JsonObject): ParsedPolicies | undefined {
   const authz = asObject(asObject(content.incomingAuth).authz);
   const isComplete = asObject(content.outgoingAuth).source !== 'discovered';
   const backends = asArray(content.backends).map((backend) => String(asObject(backend).name));
   return authz.type === 'cedar' ? parsePolicies(authz, isComplete ? backends : []) : undefined;
 }
 
-/** Takes the unchecked `authz` block, so that its problems are reported with all the others. */
+/** Takes the `authz` block before it is validated, so that its problems are reported together with all the others. */
 export function parsePolicies(
   { policies, entitiesJson }: JsonObject,
   backends: readonly string[],
@@ -65,7 +66,7 @@ export function parsePolicies(
 
   for (const [index, text] of asArray(policies).entries()) {
     if (typeof text !== 'string') continue;
-    const path = [...AT, 'policies', index];
+    const path = [...AUTHZ_PATH, 'policies', index];
     const answer = cedar.policyToJson(text);
     if (answer.type === 'failure') {
       errors.push({ path, message: whyInvalid(text, answer.errors[0]) });
@@ -82,7 +83,7 @@ export function parsePolicies(
     });
   }
   const { entities, problem } = parseEntities(cedar, asString(entitiesJson) || '[]');
-  if (problem) errors.push({ path: [...AT, 'entitiesJson'], message: problem });
+  if (problem) errors.push({ path: [...AUTHZ_PATH, 'entitiesJson'], message: problem });
   return { texts, entities, attributes, readsAll, errors, warnings };
 }
 

@@ -9,39 +9,41 @@ import { loadCedar } from './cedar.js';
 import {
   type Arguments,
   type Attributes,
-  actionOf,
   argumentAttributes,
   argumentsRead,
+  buildAction,
+  buildPrincipal,
+  buildResource,
   type Entity,
   HINTS,
   type Item,
-  principalOf,
-  resourceOf,
 } from './entities.js';
 import type { ParsedPolicies } from './parse.js';
-import { ArgumentSpellings, uriReadings } from './readings.js';
+import { ArgumentSpellings, uriVariants } from './variants.js';
 
 const MAX_DECISIONS = 100_000;
 const MAX_DECISION_CHARS = 16 * 1024 * 1024;
 /** Cedar keeps parsed sets by name for good. Only one is in force at a time, so each replaces the last. */
 const SET_NAME = 'vmcp';
 
+/** The answer to one authorization request. */
 export interface Decision {
   readonly allowed: boolean;
-  /** The ids of the policies that decided. None on a denial means that nothing permits. */
+  /** The ids of the policies that decided. A denial with none means that no policy permits the request. */
   readonly policies: readonly string[];
 }
 
-/** For a request that Cedar could not read, so that no `forbid` had its say. */
+/** The decision for a request that Cedar could not read, and to which no `forbid` could therefore be applied. */
 const UNREADABLE: Decision = { allowed: false, policies: [] };
 
+/** A user as Cedar sees them. */
 interface Principal {
   readonly entity: Entity;
   /** Equal for users whom the policies cannot tell apart, such as one user before and after a token refresh. */
   readonly digest: string;
 }
 
-/** The Cedar policies in force. A decision costs as much as a whole call, so each is remembered. */
+/** The Cedar policies in force. Evaluating them costs as much as a whole call, so decisions are cached. */
 export class Policy {
   private readonly cedar = loadCedar();
   private readonly principals = new WeakMap<User, Principal>();
@@ -65,44 +67,55 @@ export class Policy {
     this.cedar.preparsePolicySet(SET_NAME, { staticPolicies: Object.fromEntries(parsed.texts) });
   }
 
-  /** Whether a decision can depend on a tool's definition, of which policies see only the hints. */
+  /** Whether a decision can depend on a tool's definition. Policies see only its annotation hints. */
   get readsHints(): boolean {
     return HINTS.some(this.isUsed);
   }
 
-  /** What `isPermitted` already is denied only by a `forbid` that matches, or by a policy that fails. */
+  /**
+   * With `isPermitted`, the item needs no `permit`. Only a matching `forbid` or a policy that fails can then deny
+   * it.
+   */
   decide(user: User, item: Item, args: JsonObject = {}, isPermitted = false): Decision {
-    const ask = (given: JsonObject): Decision => {
-      const answer = this.remembered(user, item, argumentsRead(given, this.isUsed));
+    const decideWith = (given: JsonObject): Decision => {
+      const answer = this.cachedDecision(user, item, argumentsRead(given, this.isUsed));
       return isPermitted && answer !== UNREADABLE && answer.policies.length === 0
         ? { allowed: true, policies: [] }
         : answer;
     };
-    const decision = ask(args);
+    const decision = decideWith(args);
     if (!decision.allowed) return decision;
     const denial =
-      item.type === 'resource' ? this.denialOfUri(user, item) : this.denialOfArguments(args, ask);
+      item.type === 'resource'
+        ? this.checkUriVariants(user, item)
+        : this.checkArgumentVariants(args, decideWith);
     return denial ?? decision;
   }
 
-  /** Unless the URI climbs, only a `forbid` counts: a `permit` need not name every way to write it. */
-  private denialOfUri(user: User, item: Item): Decision | undefined {
-    const { others, climbs } = uriReadings(item.name);
+  /**
+   * Checks the other ways in which a backend might read the URI. Unless it contains "..", only a `forbid` counts,
+   * because a `permit` should not have to name every spelling.
+   */
+  private checkUriVariants(user: User, item: Item): Decision | undefined {
+    const { others, hasParentSegment } = uriVariants(item.name);
     return others
-      .map((name) => this.remembered(user, { ...item, name }, []))
-      .find(({ allowed, policies }) => !allowed && (climbs || policies.length > 0));
+      .map((name) => this.cachedDecision(user, { ...item, name }, []))
+      .find(({ allowed, policies }) => !allowed && (hasParentSegment || policies.length > 0));
   }
 
-  private denialOfArguments(args: JsonObject, ask: (args: JsonObject) => Decision): Decision | undefined {
+  private checkArgumentVariants(
+    args: JsonObject,
+    decideWith: (args: JsonObject) => Decision,
+  ): Decision | undefined {
     const respelled = this.spellings.respell(args);
     if (respelled === args) return undefined;
     if (!respelled) return { allowed: false, policies: [] };
-    const decision = ask(respelled);
+    const decision = decideWith(respelled);
     return decision.allowed ? undefined : decision;
   }
 
-  private remembered(user: User, item: Item, args: Arguments): Decision {
-    const principal = this.principalOf(user);
+  private cachedDecision(user: User, item: Item, args: Arguments): Decision {
+    const principal = this.findPrincipal(user);
     const key =
       principal.digest + JSON.stringify([item.type, item.name, item.backend, item.annotations, args]);
     const known = this.decisions.get(key);
@@ -112,17 +125,17 @@ export class Policy {
     return decision;
   }
 
-  private principalOf(user: User): Principal {
+  private findPrincipal(user: User): Principal {
     const known = this.principals.get(user);
     if (known) return known;
-    const entity = principalOf(user.claims, this.config, this.isUsed);
+    const entity = buildPrincipal(user.claims, this.config, this.isUsed);
     const principal = { entity, digest: sha256Hex(JSON.stringify(entity)) };
     this.principals.set(user, principal);
     return principal;
   }
 
   private evaluate(principal: Entity, item: Item, args: Attributes): Decision {
-    const [action, resource] = [actionOf(item), resourceOf(item, args, this.gateway)];
+    const [action, resource] = [buildAction(item), buildResource(item, args, this.gateway)];
     const own = [principal, action, resource];
     const others = this.parsed.entities.filter(
       ({ uid }) => !own.some((entity) => entity.uid.type === uid.type && entity.uid.id === uid.id),
@@ -147,7 +160,7 @@ export class Policy {
       : { allowed: decision === 'allow', policies: diagnostics.reason.sort() };
   }
 
-  /** Quotes the policy and not Cedar's message, which may repeat an argument. */
+  /** Logs the failing part of the policy. Cedar's own message is not logged, because it may repeat an argument. */
   private report({ policyId, error }: AuthorizationError): void {
     const [place] = error.sourceLocations ?? [];
     this.log.warnOnce('a policy cannot be evaluated, so what it applies to is denied', {

@@ -7,23 +7,23 @@ import { oauthRequest } from '../../net/client-authentication.js';
 import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
 import { asObject, asString, isObject, type JsonObject } from '../../util/json.js';
 
-/** Tokens with made-up key ids can make the gateway replace its keys this often, and no more. */
+/** Tokens with made-up key ids can make the gateway fetch the keys at most this often. */
 const KEY_REFETCH_GAP_MS = 1000;
 const KEY_LIFETIME_MS = 10 * 60_000;
 const OIDC_PATH = '/.well-known/openid-configuration';
 const OAUTH_PATH = '/.well-known/oauth-authorization-server';
 
-/** The provider could not say whether a token is good. The message is for the operator. */
-export class ProviderTrouble extends Error {}
+/** The provider could not say whether a token is valid. The message is for the operator, not for the client. */
+export class ProviderError extends Error {}
 
 type KeySet = ReturnType<typeof createRemoteJWKSet>;
 
-/** The identity provider, as the gateway talks to it. */
-export class Provider {
+/** The gateway's client for the identity provider: discovery, keys and introspection. */
+export class IdentityProvider {
   private readonly send: Fetch;
   private keySet: Promise<KeySet> | undefined;
 
-  /** `clientSecret` gives the one in force, which may be rotated. */
+  /** `clientSecret` returns the current secret, which may be rotated. */
   constructor(
     private readonly config: OidcConfig,
     private readonly clientSecret: () => string | undefined,
@@ -31,7 +31,7 @@ export class Provider {
     this.send = boundedFetch({ ...config, publicOnly: !allowsPrivateIp(config) });
   }
 
-  /** An unknown key id fetches the keys again, so a rotation needs no restart. */
+  /** An unknown key id causes the keys to be fetched again, so a key rotation needs no restart. */
   readonly keyFor: JWTVerifyGetKey = async (header, token) => {
     const keys = await this.keys();
     const fetchedJustNow = keys.coolingDown;
@@ -49,9 +49,9 @@ export class Provider {
       { ...this.config, clientSecret: this.clientSecret() },
       { token, token_type_hint: 'access_token' },
     );
-    const verdict = await this.json('introspection', url, request);
-    if (typeof verdict.active === 'boolean') return verdict;
-    throw new ProviderTrouble(`${url} does not answer as an RFC 7662 endpoint`);
+    const result = await this.json('introspection', url, request);
+    if (typeof result.active === 'boolean') return result;
+    throw new ProviderError(`${url} does not answer as an RFC 7662 endpoint`);
   }
 
   private keys(): Promise<KeySet> {
@@ -69,18 +69,18 @@ export class Provider {
       [customFetch]: async (url) => {
         const document = await this.json('fetching the keys', url, await this.keyCredentials());
         if (!Array.isArray(document.keys) || !document.keys.every(isObject))
-          throw new ProviderTrouble(`${url} is not a key set`);
+          throw new ProviderError(`${url} is not a key set`);
         return Response.json(document);
       },
     });
   }
 
-  /** Read each time, since Kubernetes replaces the file within the hour. */
+  /** The file is read each time, because Kubernetes replaces it within the hour. */
   private async keyCredentials(): Promise<RequestInit | undefined> {
     const { jwksAuthTokenPath: file } = this.config;
     if (!file) return undefined;
     const token = await readFile(file, 'utf8').catch(() =>
-      Promise.reject(new ProviderTrouble(`${file} cannot be read`)),
+      Promise.reject(new ProviderError(`${file} cannot be read`)),
     );
     return { headers: { authorization: `Bearer ${token.trim()}` } };
   }
@@ -89,15 +89,15 @@ export class Provider {
     const { issuer, insecureAllowHttp } = this.config;
     const metadata = await this.metadata();
     if (metadata.issuer !== issuer)
-      throw new ProviderTrouble(
+      throw new ProviderError(
         `it calls itself "${metadata.issuer}". Set incomingAuth.oidc.issuer to exactly that`,
       );
     const url = asString(metadata.jwks_uri) ?? '';
     if (URL.canParse(url) && (url.startsWith('https:') || insecureAllowHttp)) return url;
-    throw new ProviderTrouble('its metadata has no HTTPS jwks_uri. Set incomingAuth.oidc.jwksUrl');
+    throw new ProviderError('its metadata has no HTTPS jwks_uri. Set incomingAuth.oidc.jwksUrl');
   }
 
-  /** Tries each place where a client may find it, and tells of the first failure. */
+  /** Tries each well-known location of the metadata. If all fail, it throws the first failure. */
   private async metadata(): Promise<JsonObject> {
     const { origin, pathname } = new URL(this.config.issuer);
     const path = pathname.replace(/\/$/, '');
@@ -113,16 +113,18 @@ export class Provider {
   }
 
   private async json(step: string, url: string, init?: RequestInit): Promise<JsonObject> {
-    const trouble = (problem: string): ProviderTrouble =>
-      new ProviderTrouble(`${step} at ${url} failed: ${problem}`);
+    const providerError = (problem: string): ProviderError =>
+      new ProviderError(`${step} at ${url} failed: ${problem}`);
     const response = await this.send(url, init).catch((error) => {
-      throw trouble(
+      throw providerError(
         error instanceof PrivateAddressError
           ? 'it has a private address. If that is meant, set incomingAuth.oidc.jwksAllowPrivateIp'
           : describeNetworkError(error),
       );
     });
-    if (!response.ok) throw trouble(`it answered HTTP ${response.status}`);
-    return asObject(await response.json().catch(() => Promise.reject(trouble('its reply is not JSON'))));
+    if (!response.ok) throw providerError(`it answered HTTP ${response.status}`);
+    return asObject(
+      await response.json().catch(() => Promise.reject(providerError('its reply is not JSON'))),
+    );
   }
 }

@@ -1,19 +1,25 @@
-// Neither of these goes over a long run of text twice, as a backend chooses the header.
+// A backend chooses the header, so these patterns must not backtrack over long input.
 const QUOTED = /"(?:[^"\\]|\\.)*"?/g;
 const PARAMETER = /(?<![\w-])([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*))/g;
-/** Narrower than RFC 6749 allows, because people paste a scope into a shell. */
+/** This is narrower than RFC 6749 allows, because people paste the scopes into a shell. */
 const PLAIN_SCOPE = /^[\w:./@+=,-]{1,200}$/;
 const MAX_SCOPES = 20;
 
-/** A `WWW-Authenticate` header from its Bearer challenge on. Quoted text is skipped, as it may say anything. */
-export function bearerChallengeIn(header: string): string | undefined {
+/**
+ * Returns a `WWW-Authenticate` header from its Bearer challenge onwards. Quoted strings are skipped, because they
+ * may contain anything.
+ */
+export function findBearerChallenge(header: string): string | undefined {
   const bearer = /(?:^|,)\s*bearer /i.exec(header.replace(QUOTED, (quoted) => '_'.repeat(quoted.length)));
   return bearer ? header.slice(bearer.index).replace(/^,\s*/, '') : undefined;
 }
 
-/** The scopes that an `insufficient_scope` challenge asks for (RFC 6750 section 3.1). None for any other. */
+/**
+ * The scopes that an `insufficient_scope` challenge asks for (RFC 6750 section 3.1). Any other challenge gives
+ * none.
+ */
 export function scopesWantedBy(header: string): string[] {
-  const parameters = [...(bearerChallengeIn(header) ?? '').matchAll(PARAMETER)];
+  const parameters = [...(findBearerChallenge(header) ?? '').matchAll(PARAMETER)];
   const read = (wanted: string): string => {
     const [, , quoted, bare] = parameters.find(([, name]) => name?.toLowerCase() === wanted) ?? [];
     return quoted ?? bare ?? '';

@@ -2,7 +2,10 @@ import { type AddClientAuthentication, selectClientAuthMethod } from '@modelcont
 import { basicCredentials } from '../../net/client-authentication.js';
 import type { SavedLogin } from './saved-login.js';
 
-/** In place of the SDK's own, whose Basic header lacks the URL-encoding that RFC 6749 section 2.3.1 requires. */
+/**
+ * Replaces the SDK's client authentication, whose Basic header lacks the URL encoding that RFC 6749 section 2.3.1
+ * requires.
+ */
 export function authenticateAs(client: SavedLogin['client']): AddClientAuthentication {
   const { client_id: clientId, client_secret: clientSecret } = client;
   return (headers, form, _url, metadata) => {

@@ -11,14 +11,20 @@ import { NoCredential } from '../failures.js';
 import { isBearer, type TokenSource, usableFor } from './token-source.js';
 
 const MAX_TOKENS = 20_000;
-/** For a reply that does not say how long its token lasts. */
+/** Used if the token endpoint does not say how long its token lasts. */
 const ASSUMED_LIFETIME_S = 300;
-const OWN = '';
+const GATEWAY_KEY = '';
 
-/** Tokens from a token endpoint: exchanged for a caller's (RFC 8693), or granted to the gateway as a client. */
+/**
+ * Gets tokens from a token endpoint, by exchanging the caller's token (RFC 8693) or with the gateway's client
+ * credentials.
+ */
 export class GrantedTokens implements TokenSource {
   private readonly send: Fetch;
-  /** By the caller's own token: a user's narrower token must not find what a wider one was given. */
+  /**
+   * The key is the caller's token, not the user, so that a narrow token cannot get what a wider one was exchanged
+   * for.
+   */
   private readonly tokens = new LRUCache<string, string>({ max: MAX_TOKENS });
   private readonly requests = new Map<string, Promise<string>>();
 
@@ -31,17 +37,19 @@ export class GrantedTokens implements TokenSource {
   }
 
   async tokenFor(sender: Sender | undefined): Promise<string | undefined> {
-    const user = this.subjectOf(sender);
+    const user = this.exchangeSubject(sender);
     if (user && (!user.token || hasExpired(user)))
       throw new NoCredential(this.backend.name, 'the caller has no valid token to exchange');
-    if (user?.token) return this.shared(user.token, user);
-    if (this.auth.type === 'client_credentials') return this.shared(OWN, undefined);
-    // Under token exchange the gateway's own requests are health checks, which can do without.
-    return this.auth.clientSecret ? this.shared(OWN, undefined).catch(unlessUnreachable) : undefined;
+    if (user?.token) return this.cachedToken(user.token, user);
+    if (this.auth.type === 'client_credentials') return this.cachedToken(GATEWAY_KEY, undefined);
+    // With token exchange, the gateway's own requests are health checks, which can do without a token.
+    return this.auth.clientSecret
+      ? this.cachedToken(GATEWAY_KEY, undefined).catch(unlessUnreachable)
+      : undefined;
   }
 
   discard(token: string, sender: Sender | undefined): void {
-    const key = this.subjectOf(sender)?.token ?? OWN;
+    const key = this.exchangeSubject(sender)?.token ?? GATEWAY_KEY;
     if (this.tokens.get(key) === token) this.tokens.delete(key);
   }
 
@@ -49,16 +57,19 @@ export class GrantedTokens implements TokenSource {
     return false;
   }
 
-  /** Not by itself: a backend must not decide how much the gateway's client may do. */
+  /**
+   * The gateway never adds scopes by itself, because a backend must not decide how much the gateway's client may
+   * do.
+   */
   howToAdd(scopes: readonly string[]): string {
     return `Add ${scopes.join(', ')} to ${STRATEGY_BLOCKS[this.auth.type]}.scopes`;
   }
 
-  private subjectOf(sender: Sender | undefined): User | undefined {
+  private exchangeSubject(sender: Sender | undefined): User | undefined {
     return this.auth.type === 'token_exchange' ? sender?.user : undefined;
   }
 
-  private async shared(key: string, user: User | undefined): Promise<string> {
+  private async cachedToken(key: string, user: User | undefined): Promise<string> {
     const known = this.tokens.get(key) ?? this.requests.get(key);
     if (known) return known;
     const request = this.request(key, user).finally(() => this.requests.delete(key));
@@ -76,7 +87,7 @@ export class GrantedTokens implements TokenSource {
     const reply = asObject(await response.json().catch(() => undefined));
     const token = asString(reply.access_token) ?? '';
     if (!response.ok) {
-      // Only the code: the description is free text, which may repeat what was sent.
+      // Only the error code is shown. The description is free text, which may repeat what was sent.
       const why = /^[a-z_]{1,40}$/.exec(asString(reply.error) ?? '')?.[0] ?? `HTTP ${response.status}`;
       throw new NoCredential(
         name,

@@ -7,7 +7,7 @@ import { NoCredential } from '../failures.js';
 import { loginWith, readLogin, type SavedLogin, withLock, writeLogin } from './saved-login.js';
 import { isBearer, type TokenSource } from './token-source.js';
 
-/** The OAuth errors after which only a new login helps: the same request would get them again. */
+/** After these OAuth errors only a new login helps, because the same request would fail again. */
 const FINAL_ERRORS: readonly string[] = [
   'invalid_grant',
   'invalid_client',
@@ -17,11 +17,14 @@ const FINAL_ERRORS: readonly string[] = [
   'invalid_target',
 ];
 
-/** The tokens that `vmcp login` saved, refreshed when they run out. */
+/** The tokens that `vmcp login` saved. They are refreshed when they expire. */
 export class LoginTokens implements TokenSource {
   private readonly send: Fetch;
   private login: SavedLogin | undefined;
-  /** The file when it was last read or written. Other tokens there are news. */
+  /**
+   * The file's contents when it was last read or written. If it has other tokens now, another process has put them
+   * there.
+   */
   private onDisk: SavedLogin | undefined;
   private renewing: Promise<string> | undefined;
 
@@ -59,7 +62,7 @@ export class LoginTokens implements TokenSource {
   private async renew(): Promise<string> {
     const saved = readLogin(this.auth.tokenFile, this.backend.url);
     if (saved?.accessToken !== this.onDisk?.accessToken) this.adopt(saved);
-    // A refresh may have given the same access token again, which is no better for being in the file.
+    // Another process's refresh may have got the same access token again. Then only the refresh token is new.
     else if (this.login && saved?.refreshToken !== this.onDisk?.refreshToken)
       this.login = { ...this.login, refreshToken: saved?.refreshToken };
     this.onDisk = saved;
@@ -96,7 +99,7 @@ export class LoginTokens implements TokenSource {
       issuer,
       token_endpoint: tokenEndpoint,
       token_endpoint_auth_methods_supported: authMethods,
-      // The type asks for these two; a refresh does not use them.
+      // The type requires these two, but a refresh does not use them.
       authorization_endpoint: issuer,
       response_types_supported: [],
     };

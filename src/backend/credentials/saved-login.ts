@@ -8,20 +8,20 @@ import { replaceFile } from '../../util/files.js';
 import { usableFor } from './token-source.js';
 
 const FORMAT_VERSION = 1;
-/** Longer than a refresh can take. A lock this old was left by a process that died. */
+/** This is longer than a refresh can take, so a lock this old was left by a process that died. */
 const STALE_LOCK_MS = 15_000;
 
 const savedLogin = z.object({
   version: z.literal(FORMAT_VERSION),
-  /** The backend that the tokens are for; they are sent to no other. */
+  /** The backend that the tokens are for. They are sent to no other. */
   url: z.string(),
   issuer: z.string(),
   tokenEndpoint: z.string(),
   authMethods: z.array(z.string()).optional(),
   resource: z.string().optional(),
-  /** What was asked for, so that a login for more can ask for it again. */
+  /** The scopes that were requested, so that a login for more scopes can request them again. */
   scope: z.string().optional(),
-  /** A secret is here only if registration issued it; one from the config stays there. */
+  /** A client secret is saved only if dynamic registration issued it. One from the config is not copied here. */
   client: z.object({
     client_id: z.string(),
     client_secret: z.string().optional(),
@@ -29,10 +29,11 @@ const savedLogin = z.object({
   }),
   accessToken: z.string(),
   refreshToken: z.string().optional(),
-  /** By `Date.now()`. Missing if the server did not say when the token ends. */
+  /** When to refresh, by `Date.now()`. It is missing if the server did not say when the token expires. */
   refreshAt: z.number().optional(),
 });
 
+/** The contents of a token file. */
 export type SavedLogin = z.output<typeof savedLogin>;
 export type LoginSite = Omit<SavedLogin, 'version' | 'accessToken' | 'refreshToken' | 'refreshAt'>;
 
@@ -46,7 +47,7 @@ export function loginWith(site: LoginSite, tokens: OAuthTokens): SavedLogin {
   });
 }
 
-/** Undefined if the file is missing, is not a login that this version can read, or is for another URL. */
+/** Returns undefined if the file is missing, is not a login that this version can read, or is for another URL. */
 export function readLogin(file: string, url: string): SavedLogin | undefined {
   try {
     const login = savedLogin.parse(JSON.parse(readFileSync(file, 'utf8')));
@@ -73,7 +74,7 @@ export async function withLock<T>(file: string, work: () => Promise<T>): Promise
       isHeld = true;
       return false;
     } catch (error) {
-      // Where nothing can be written, nobody else can be refreshing into the file either.
+      // If the lock cannot be written, no other process can be writing the token file either.
       return errorCode(error) === 'EEXIST';
     }
   };

@@ -8,8 +8,8 @@ import type {
   ClientInfo,
   Connection,
   ExchangeOptions,
-  Introduction,
-  ServerFacts,
+  HandshakeOptions,
+  ServerInfo,
   SessionHandle,
 } from '../connection.js';
 import type { Rpc } from '../rpc.js';
@@ -19,40 +19,40 @@ import { SessionClient } from './session-client.js';
 export class LegacyConnection implements Connection {
   readonly transport: Connection['transport'];
   readonly closed: Cancellation;
-  hearsChanges = false;
+  receivesListChanges = false;
   private logLevel: { readonly level: LogLevel; readonly set: Promise<void> } | undefined;
 
   private constructor(
     private readonly rpc: Rpc,
     private readonly client: SessionClient,
-    readonly server: ServerFacts,
+    readonly server: ServerInfo,
     readonly handle?: SessionHandle,
   ) {
-    this.transport = rpc.channel.transport;
+    this.transport = rpc.transport.type;
     this.closed = rpc.closed;
-    if (handle) rpc.avoidOtherReplicas();
+    if (handle) rpc.useRandomIdRange();
   }
 
-  static async open(rpc: Rpc, introduction: Introduction): Promise<LegacyConnection> {
-    const client = new SessionClient(rpc, introduction);
+  static async open(rpc: Rpc, handshake: HandshakeOptions): Promise<LegacyConnection> {
+    const client = new SessionClient(rpc, handshake);
     const transport = client.sdkTransport;
-    await transport.run(introduction.cancellation, () => client.connect(transport, NO_TIMEOUT));
-    const server = transport.serverFacts();
-    const id = introduction.isShared ? rpc.channel.sessionId : undefined;
+    await transport.run(handshake.cancellation, () => client.connect(transport, NO_TIMEOUT));
+    const server = transport.serverInfo();
+    const id = handshake.isShared ? rpc.transport.sessionId : undefined;
     return new LegacyConnection(rpc, client, server, id === undefined ? undefined : { id, server });
   }
 
   static join(rpc: Rpc, info: ClientInfo, handle: SessionHandle): LegacyConnection {
-    rpc.channel.setRevision?.(handle.server.revision);
+    rpc.transport.setRevision?.(handle.server.revision);
     return new LegacyConnection(rpc, new SessionClient(rpc, info).resume(), handle.server, handle);
   }
 
   async start(): Promise<void> {
-    if (!this.handle) this.hearsChanges = (await this.rpc.channel.openStream?.()) ?? true;
+    if (!this.handle) this.receivesListChanges = (await this.rpc.transport.openStream?.()) ?? true;
   }
 
   async listen(until: Cancellation): Promise<void> {
-    await this.rpc.channel.openStream?.(until);
+    await this.rpc.transport.openStream?.(until);
   }
 
   request(method: string, params: JsonObject, options: ExchangeOptions): Promise<JsonObject> {
@@ -69,7 +69,7 @@ export class LegacyConnection implements Connection {
   async setLogLevel(level: LogLevel, cancellation: Cancellation): Promise<void> {
     if (!this.server.capabilities.logging) return;
     if (this.logLevel?.level !== level) {
-      // A call that waits for this still has to be made if it fails, and the next one tries again.
+      // If this request fails, the call that waits for it is made anyway, and the next call tries again.
       const set = this.rpc.request('logging/setLevel', { level }, { cancellation }).then(
         () => {},
         (error) => {
@@ -82,7 +82,7 @@ export class LegacyConnection implements Connection {
   }
 
   rootsChanged(): void {
-    this.rpc.tell(notification('notifications/roots/list_changed'));
+    this.rpc.send(notification('notifications/roots/list_changed'));
   }
 
   close(keepsSession?: boolean): Promise<void> {
@@ -90,7 +90,7 @@ export class LegacyConnection implements Connection {
   }
 }
 
-/** A server without `ping` shows by its error that it is alive. */
+/** A server that does not implement `ping` shows by its error that it is alive. */
 function ignorePeerError(error: unknown): void {
   if (!isPeerError(error)) throw error;
 }

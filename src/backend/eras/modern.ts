@@ -14,38 +14,38 @@ import {
 } from '../../protocol/mirrored-headers.js';
 import { NO_TIMEOUT } from '../../util/async.js';
 import { asObject, extend, type JsonObject, omit } from '../../util/json.js';
-import type { ActiveCall, Connection, ExchangeOptions, Introduction, ServerFacts } from '../connection.js';
+import type { ActiveCall, Connection, ExchangeOptions, HandshakeOptions, ServerInfo } from '../connection.js';
 import { StaleToolSchema } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
-import { Listening } from './listening.js';
+import { ListenStream } from './listen-stream.js';
 import { NO_VALIDATOR, SdkTransport } from './sdk-transport.js';
 import { SessionClient } from './session-client.js';
 
-/** A backend on 2026-07-28, where each request stands alone and carries its own envelope. */
+/** A connection to a backend on 2026-07-28, where each request stands alone and carries its own envelope. */
 export class ModernConnection implements Connection {
   readonly transport: Connection['transport'];
   readonly closed: Cancellation;
-  private readonly listening: Listening;
+  private readonly listenStream: ListenStream;
 
   private constructor(
     private readonly rpc: Rpc,
-    private readonly introduction: Introduction,
+    private readonly handshake: HandshakeOptions,
     private readonly client: Client,
     private readonly sdkTransport: SdkTransport,
-    readonly server: ServerFacts,
+    readonly server: ServerInfo,
   ) {
-    this.transport = rpc.channel.transport;
+    this.transport = rpc.transport.type;
     this.closed = rpc.closed;
-    this.listening = new Listening(server.capabilities, rpc, (params, options) =>
-      send(rpc, introduction, 'subscriptions/listen', params, options),
+    this.listenStream = new ListenStream(server.capabilities, rpc, (params, options) =>
+      send(rpc, handshake, 'subscriptions/listen', params, options),
     );
   }
 
-  static async open(rpc: Rpc, introduction: Introduction): Promise<ModernConnection> {
-    // This line of the SDK is large, and a gateway whose processes all have sessions never needs it.
+  static async open(rpc: Rpc, handshake: HandshakeOptions): Promise<ModernConnection> {
+    // The 2.x client is large, and a gateway whose backends all have sessions never needs it.
     const { Client } = await import('@modelcontextprotocol/client');
-    const client = new Client(introduction.identity, {
-      capabilities: introduction.capabilities.declared,
+    const client = new Client(handshake.identity, {
+      capabilities: handshake.capabilities.declared,
       versionNegotiation: { mode: { pin: MODERN_REVISION } },
       jsonSchemaValidator: NO_VALIDATOR,
     });
@@ -53,26 +53,29 @@ export class ModernConnection implements Connection {
       cancelsSilently: true,
       headers: headersFor(method, {}),
     }));
-    await transport.run(introduction.cancellation, () => client.connect(transport, NO_TIMEOUT));
-    return new ModernConnection(rpc, introduction, client, transport, transport.serverFacts(MODERN_REVISION));
+    await transport.run(handshake.cancellation, () => client.connect(transport, NO_TIMEOUT));
+    return new ModernConnection(rpc, handshake, client, transport, transport.serverInfo(MODERN_REVISION));
   }
 
   async start(): Promise<void> {
-    // This revision has no requests from the server. Some servers send them anyway, and its client would drop them.
-    new SessionClient(this.rpc, this.introduction).resume();
-    await this.listening.start();
+    // This revision has no requests from the server. Some servers send them anyway, and the 2.x client would drop
+    // them.
+    new SessionClient(this.rpc, this.handshake).resume();
+    await this.listenStream.start();
   }
 
-  get hearsChanges(): boolean {
-    return this.listening.isOpen;
+  get receivesListChanges(): boolean {
+    return this.listenStream.isOpen;
   }
 
   async request(method: string, params: JsonObject, options: ExchangeOptions): Promise<JsonObject> {
     if (method !== 'resources/subscribe' && method !== 'resources/unsubscribe') {
-      return send(this.rpc, this.introduction, method, params, options);
+      return send(this.rpc, this.handshake, method, params, options);
     }
     if (!asObject(this.server.capabilities.resources).subscribe) throw methodNotFound(method);
-    await options.cancellation.race(this.listening.set(String(params.uri), method === 'resources/subscribe'));
+    await options.cancellation.race(
+      this.listenStream.set(String(params.uri), method === 'resources/subscribe'),
+    );
     return {};
   }
 
@@ -87,7 +90,7 @@ export class ModernConnection implements Connection {
 
 async function send(
   rpc: Rpc,
-  { identity, capabilities }: Introduction,
+  { identity, capabilities }: HandshakeOptions,
   method: string,
   params: JsonObject,
   options: RpcOptions,
@@ -99,8 +102,8 @@ async function send(
     [MetaKey.clientCapabilities]: (origin?.capabilities ?? capabilities).declared,
     [MetaKey.logLevel]: origin && logLevelFor(origin.call.caller),
   });
-  // Over HTTP, closing the reply is the cancellation.
-  const overHttp = rpc.channel.transport === 'streamable-http';
+  // Over HTTP, a request is cancelled by closing its response.
+  const overHttp = rpc.transport.type === 'streamable-http';
   const sent = overHttp
     ? extend(options, { cancelsSilently: true, headers: headersFor(method, params, origin) })
     : options;
@@ -115,7 +118,10 @@ async function send(
   }
 }
 
-/** Here an unknown resource is invalid params that name only its URI. Older clients know it by a code of its own. */
+/**
+ * 2026-07-28 reports an unknown resource as invalid params with only a URI. Legacy clients expect a code of its
+ * own.
+ */
 function withResourceCode(error: unknown): unknown {
   if (!isPeerError(error, ErrorCode.invalidParams)) return error;
   const { reason, message, data } = error;
@@ -124,14 +130,20 @@ function withResourceCode(error: unknown): unknown {
     : error;
 }
 
-/** The client would answer, not knowing that its roots are withheld from this backend. */
+/**
+ * Refuses a request for roots that the backend must not have. The client would answer it, since it does not know
+ * that.
+ */
 function checkedRound(result: JsonObject, { hasRoots }: Capabilities): JsonObject {
   const requests = Object.values(asObject(result.inputRequests));
   if (hasRoots || !requests.some((request) => asObject(request).method === 'roots/list')) return result;
   throw new Failure('backend_error', 'The backend asked for roots, which it was not offered');
 }
 
-/** A session that has set no level expects messages all the same; a modern server sends none unless asked. */
+/**
+ * A session that has set no level still expects log messages, while a 2026-07-28 server sends none unless it is
+ * asked.
+ */
 function logLevelFor({ session, logLevel }: Caller): LogLevel | undefined {
   return session ? (session.logLevel ?? 'info') : logLevel;
 }

@@ -5,11 +5,13 @@ import { Failure, toFailure } from '../../core/failure.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
-import type { ServerFacts } from '../connection.js';
+import type { ServerInfo } from '../connection.js';
 import { Undelivered } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 
-/** The gateway validates no tool's result. The SDK's default would set up a schema compiler for each connection. */
+/**
+ * The gateway does not validate tool results. The SDK's default would set up a schema compiler for each connection.
+ */
 export const NO_VALIDATOR = {
   getValidator(): never {
     throw new Error('the gateway validates no results');
@@ -19,15 +21,15 @@ export const NO_VALIDATOR = {
 type OptionsFor = (method: string) => Omit<RpcOptions, 'cancellation'>;
 
 /**
- * The `Transport` of an SDK `Client`, of either line of the SDK. The client's requests share the channel with the calls
- * that the gateway relays, and so get their ids from the same counter.
+ * Adapts the gateway's transport to the `Transport` of an SDK `Client`, 1.x or 2.x. The client's requests share the
+ * transport with the calls that the gateway relays, so they take their ids from the same counter.
  */
 export class SdkTransport implements Transport {
   onmessage: Transport['onmessage'];
   onclose: Transport['onclose'];
   /** If this is set, the client connects without a handshake. */
   sessionId: string | undefined;
-  /** The latest answer with all its fields. The client gets only those that it needs. */
+  /** The latest result with all its fields. The client gets only those that it needs. */
   private result: JsonObject = {};
   /** Why the latest request failed. The client's own error does not keep the HTTP status. */
   private failure: Failure | undefined;
@@ -39,8 +41,8 @@ export class SdkTransport implements Transport {
     private readonly optionsFor: OptionsFor,
   ) {}
 
-  /** What the server said of itself in the handshake that has just ended. */
-  serverFacts(revision = String(this.result.protocolVersion)): ServerFacts {
+  /** What the server said about itself in the handshake that has just ended. */
+  serverInfo(revision = String(this.result.protocolVersion)): ServerInfo {
     const { capabilities, instructions } = this.result;
     return { revision, capabilities: asObject(capabilities), instructions: asString(instructions) };
   }
@@ -55,7 +57,7 @@ export class SdkTransport implements Transport {
       await cancellation.race(request(controller.signal));
     } catch (error) {
       if (error instanceof Failure) throw error;
-      // If the request itself went well, the client has found no revision in common with the server.
+      // If the request itself succeeded, the client has found no revision in common with the server.
       const code = ErrorCode.unsupportedVersion;
       throw (
         this.failure ?? this.rpc.closed.reason ?? new Failure('backend_error', errorMessage(error), { code })
@@ -70,16 +72,19 @@ export class SdkTransport implements Transport {
   }
 
   async send(message: JSONRPCMessage): Promise<void> {
-    if (!('method' in message)) this.rpc.tell({ ...message, id: fromSdkId(message.id) });
+    if (!('method' in message)) this.rpc.send({ ...message, id: fromSdkId(message.id) });
     else if ('id' in message) void this.request(message);
-    else if (message.method !== 'notifications/cancelled') await this.rpc.channel.send(message);
+    else if (message.method !== 'notifications/cancelled') await this.rpc.transport.send(message);
     else
       this.requests
         .get(message.params?.requestId)
         ?.cancel(new Failure('cancelled', String(message.params?.reason)));
   }
 
-  /** Leaves the channel open: a process that has refused one era's handshake gets the other's. */
+  /**
+   * This leaves the gateway's transport open, so that a process which has refused one era's handshake can get the
+   * other's.
+   */
   async close(): Promise<void> {
     if (this.isClosed) return;
     this.isClosed = true;
@@ -89,7 +94,7 @@ export class SdkTransport implements Transport {
   }
 
   setProtocolVersion(version: string): void {
-    this.rpc.channel.setRevision?.(version);
+    this.rpc.transport.setRevision?.(version);
   }
 
   private async request({ id, method, params = {} }: JSONRPCRequest): Promise<void> {
@@ -110,7 +115,10 @@ export class SdkTransport implements Transport {
   }
 }
 
-/** A server's request id as the client sees it. The SDK refuses some ids that servers use, and cannot cancel the id 0. */
+/**
+ * Encodes a server's request id for the client. The SDK refuses some ids that servers use, and cannot cancel the id
+ * 0.
+ */
 export function toSdkId(id: unknown): string {
   return JSON.stringify(id);
 }
@@ -119,7 +127,10 @@ function fromSdkId(id: unknown): string | number {
   return JSON.parse(String(id));
 }
 
-/** The SDK refuses an answer with a field missing or out of place, which many working servers give. */
+/**
+ * Builds a result that the SDK accepts. It refuses one with a missing or misplaced field, which many working
+ * servers send.
+ */
 function wellFormed(method: string, { protocolVersion, supportedVersions }: JsonObject): JsonObject {
   switch (method) {
     case 'initialize':

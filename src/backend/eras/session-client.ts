@@ -8,20 +8,21 @@ import type { ActiveCall, ClientInfo } from '../connection.js';
 import type { Rpc } from '../rpc.js';
 import { NO_VALIDATOR, SdkTransport, toSdkId } from './sdk-transport.js';
 
-const MAX_OPEN_QUESTIONS = 100;
+const MAX_OPEN_REQUESTS = 100;
 
-interface Question {
+/** The parts of a server's request that do not go through the SDK. */
+interface ServerRequest {
   readonly params: JsonObject;
   readonly origin: ActiveCall | undefined;
 }
 
-/** The params of a server's request bypass the SDK's client, whose schemas would refuse or drop what they do not know. */
-const questions = new WeakMap<JSONRPCRequest, Question>();
+/** The params of a server's request bypass the SDK's client, whose schemas would refuse or drop unknown fields. */
+const serverRequests = new WeakMap<JSONRPCRequest, ServerRequest>();
 
-/** The SDK's client for the revisions with sessions. From now on it answers the requests that the server sends. */
+/** The SDK's client for the revisions with sessions. Once it is constructed, it answers the server's requests. */
 export class SessionClient extends Client {
   readonly sdkTransport: SdkTransport;
-  private openQuestions = 0;
+  private openRequests = 0;
 
   constructor(
     private readonly rpc: Rpc,
@@ -39,41 +40,41 @@ export class SessionClient extends Client {
           params: { requestId: toSdkId(params?.requestId) },
         });
       const request: JSONRPCRequest = { jsonrpc: '2.0', id: toSdkId(message.id), method };
-      questions.set(request, { params: params ?? {}, origin });
+      serverRequests.set(request, { params: params ?? {}, origin });
       this.sdkTransport.onmessage?.(request);
     };
   }
 
-  /** Connects to a conversation that has had its handshake. */
+  /** Connects without a handshake, to a session that has already had one. */
   resume(): this {
     this.sdkTransport.sessionId = '';
     void this.connect(this.sdkTransport);
     return this;
   }
 
-  /** Passes a request for sampling, elicitation or roots on to the client whom it concerns. */
+  /** Passes a request for sampling, elicitation or roots on to the client that it is for. */
   private async relay(request: JSONRPCRequest, signal: AbortSignal): Promise<JsonObject> {
     const { rpc } = this;
-    const { params = {}, origin } = questions.get(request) ?? {};
+    const { params = {}, origin } = serverRequests.get(request) ?? {};
     const cancellation = new Cancellation();
     const withdraw = (): void =>
       cancellation.cancel(rpc.closed.reason ?? new Failure('cancelled', 'The backend withdrew its request'));
     if (signal.aborted) withdraw();
     else signal.addEventListener('abort', withdraw);
     const onProgress = (progress: JsonObject): void =>
-      rpc.tell(notification('notifications/progress', progress));
+      rpc.send(notification('notifications/progress', progress));
     try {
-      if (++this.openQuestions > MAX_OPEN_QUESTIONS)
+      if (++this.openRequests > MAX_OPEN_REQUESTS)
         throw new Failure(
           'rate_limited',
-          `At most ${MAX_OPEN_QUESTIONS} requests may await the client at once`,
+          `At most ${MAX_OPEN_REQUESTS} requests may await the client at once`,
         );
       return await rpc.inbound.request(request.method, params, { cancellation, onProgress }, origin);
     } catch (error) {
       const failure = toFailure(error);
       throw new Failure(failure.reason, failure.message, toWire(failure, 'legacy').error);
     } finally {
-      this.openQuestions--;
+      this.openRequests--;
     }
   }
 }

@@ -4,7 +4,7 @@ import type { Era } from '../../protocol/mcp.js';
 import { HttpRefusal, isAboutCredentials } from '../failures.js';
 
 const RECHECK_INTERVAL_MS = 10 * 60_000;
-/** These come from an overloaded server or from a proxy before it, and say nothing about the protocol. */
+/** These come from an overloaded server or from a proxy in front of it, and say nothing about the protocol. */
 const TRANSIENT_STATUSES: readonly number[] = [408, 429, 502, 503, 504];
 
 /** The backend did not accept a handshake of this era. No call was sent, so the other era can be tried. */
@@ -21,13 +21,15 @@ export function otherEra(era: Era): Era {
   return era === 'legacy' ? 'modern' : 'legacy';
 }
 
-/** Runs `work` once more if the backend refuses the era that it tried. `work` has to pick its connection anew. */
+/**
+ * Runs `work` once more if the backend refuses the era that was tried. `work` has to pick its connection each time.
+ */
 export async function inEitherEra<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (first) {
     if (!(first instanceof EraRefused)) throw first;
-    // If both eras are refused, the answer to `initialize` tells the user more.
+    // If both eras are refused, the response to `initialize` is the more useful error.
     return work().catch((second) =>
       Promise.reject(second instanceof EraRefused && first.era === 'legacy' ? first : second),
     );
@@ -35,8 +37,8 @@ export async function inEitherEra<T>(work: () => Promise<T>): Promise<T> {
 }
 
 /**
- * What handshakes have shown of the eras that a backend at a URL speaks. This is only a guess at which era to try.
- * A wrong guess cannot mix users, because a connection opens only in the era of its scope.
+ * Tracks which eras a backend at a URL speaks, from its handshakes. This is only a guess at which era to try. A
+ * wrong guess cannot mix users, because a connection opens only in the era of its scope.
  */
 export class EraSupport {
   private missing: { readonly era: Era; recheckAt: number } | undefined;
@@ -62,7 +64,7 @@ export class EraSupport {
     this.changed();
   }
 
-  /** Notes a failed handshake, and tells whether the backend now counts as not speaking that era. */
+  /** Records a failed handshake, and returns whether the backend now counts as not speaking that era. */
   failed(era: Era, error: unknown): boolean {
     if (isAboutCredentials(error)) return false;
     const isMissing = this.showsMissing(era, error);
@@ -75,8 +77,9 @@ export class EraSupport {
   }
 
   /**
-   * The missing era, if a health check that began at `checkStartedAt` should try it again. The first check after a
-   * refusal does, since the refusal may have been a passing fault. Later ones find a backend that was upgraded.
+   * Returns the missing era if a health check that began at `checkStartedAt` should try it again. The first check
+   * after a refusal does so, because the refusal may have been temporary. Later checks notice a backend that has
+   * been upgraded.
    */
   takeRecheck(checkStartedAt: number): Era | undefined {
     if (!this.missing || this.missing.recheckAt > checkStartedAt) return undefined;
@@ -89,7 +92,7 @@ export class EraSupport {
     const isNew = !this.everOpened.has(era);
     const status = error instanceof HttpRefusal ? error.httpStatus : undefined;
     const isAnswer = status ? !TRANSIENT_STATUSES.includes(status) : isPeerError(error);
-    // Without an answer, only an era that keeps failing while the other one works is given up.
+    // If there was no response, an era is given up only when it keeps failing while the other one works.
     if (!isAnswer) return isRepeat && isNew && this.everOpened.size > 0;
     // Some servers answer an unknown method with an internal error, but so does any server in trouble.
     const isInternalError = status ? status >= 500 : isPeerError(error, ErrorCode.internalError);

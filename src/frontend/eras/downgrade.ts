@@ -9,7 +9,7 @@ const FIRST_WITH_AUDIO = '2025-03-26';
 const FIRST_WITH_RESOURCE_LINKS = '2025-06-18';
 const FIRST_WITH_BLOCK_LISTS = '2025-11-25';
 
-/** Rewrites what a legacy client's revision cannot express. Everything else stays as it is. */
+/** Rewrites the parts of a result that a legacy client's revision cannot express. Everything else stays as it is. */
 export function downgrade(
   method: string,
   result: JsonObject,
@@ -24,22 +24,22 @@ export function downgrade(
     : wrapped;
 }
 
-/** The same for the messages that a client is asked to sample from. */
-export function downgradeQuestions(line: ClientChannel, revision: string): ClientChannel {
-  const { request: ask } = line;
-  if (!ask || revision >= FIRST_WITH_BLOCK_LISTS) return line;
+/** Wraps a channel, so that the messages in sampling requests are downgraded in the same way. */
+export function downgradeRequests(channel: ClientChannel, revision: string): ClientChannel {
+  const { request } = channel;
+  if (!request || revision >= FIRST_WITH_BLOCK_LISTS) return channel;
   const known = (params: JsonObject): JsonObject =>
     mapContent(withSingleBlocks(params), (block) => asKnownBlock(block, revision));
-  return { ...line, request: (method, params, options) => ask(method, known(params), options) };
+  return { ...channel, request: (method, params, options) => request(method, known(params), options) };
 }
 
-/** ToolHive tells these clients of a rate limit by a tool error, which their model can read and act on. */
+/** ToolHive reports a rate limit to legacy clients as a tool error, which their model can read and act on. */
 export function asToolError({ code, message, data }: Failure, route: Route | undefined): JsonObject {
   const [text, structuredContent] = [
     { type: 'text', text: message },
     { code, message, data },
   ];
-  // The SDK's client checks even an error's structured content against the tool's schema.
+  // The SDK's client checks structured content against the tool's output schema, even in an error.
   return route?.tool?.listed.outputSchema
     ? { isError: true, content: [text, { type: 'text', text: stringifyJson(structuredContent) }] }
     : { isError: true, content: [text], structuredContent };
@@ -78,7 +78,10 @@ function withOlderSchemas(tool: unknown): unknown {
   return withObjectProperties(withObjectProperties(withObjectOutput(tool), 'inputSchema'), 'outputSchema');
 }
 
-/** Before 2026-07-28 a property's schema cannot be `true` or `false`. Over one, the SDK refuses the whole list. */
+/**
+ * Before 2026-07-28 a property's schema cannot be `true` or `false`. One such property makes the SDK refuse the
+ * whole list.
+ */
 function withObjectProperties(tool: JsonObject, key: 'inputSchema' | 'outputSchema'): JsonObject {
   const schema = asObject(tool[key]);
   const given = asObject(schema.properties);
@@ -104,7 +107,10 @@ function withObjectOutput(tool: JsonObject): JsonObject {
   };
 }
 
-/** Points a schema's references to itself at its new place. One with an `$id` is its own base. */
+/**
+ * Updates a schema's references to itself, now that it is nested under "result". A schema with an `$id` needs no
+ * change.
+ */
 function moveRefs(schema: unknown): unknown {
   if (Array.isArray(schema)) return schema.map(moveRefs);
   if (!isObject(schema) || typeof schema.$id === 'string') return schema;

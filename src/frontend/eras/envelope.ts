@@ -14,9 +14,9 @@ import { eraOf, MODERN_REVISION, parseImplementation, parseLogLevel } from '../.
 import { MetaKey, readMeta } from '../../protocol/meta.js';
 import { methodInfo } from '../../protocol/methods.js';
 import { decodeHeaderValue, mirroredName } from '../../protocol/mirrored-headers.js';
-import { badRequest } from '../front.js';
+import { badRequest } from '../dispatcher.js';
 
-// Reads and checks what a 2026-07-28 message says about itself, in its `_meta` and its headers.
+// Reads and checks the envelope of a 2026-07-28 message: what it says about itself in its `_meta` and its headers.
 
 const MAX_KNOWN_ENVELOPES = 1000;
 const MAX_KNOWN_ENVELOPE_CHARS = 4096;
@@ -36,7 +36,7 @@ export function claimsModern(input: unknown, revisionHeader?: string): input is 
   return eraOf(revisionHeader) === 'modern' || MetaKey.protocolVersion in readMeta(input.params ?? {});
 }
 
-export function callerOf({ params }: RpcNotification, sender: Sender): Caller {
+export function readCaller({ params }: RpcNotification, sender: Sender): Caller {
   const meta = readMeta(params ?? {});
   return {
     user: sender.user,
@@ -49,29 +49,29 @@ export function callerOf({ params }: RpcNotification, sender: Sender): Caller {
   };
 }
 
-/** Checks envelopes by the SDK. A client sends the same one each time, so those that passed are remembered. */
-export class Envelopes {
+/** Validates envelopes with the SDK. A client sends the same envelope each time, so valid ones are cached. */
+export class EnvelopeValidator {
   private readonly valid = new LRUCache<string, true>({ max: MAX_KNOWN_ENVELOPES });
 
-  /** Why the message may not become a call, if there is a reason. */
-  async refusalOf(
+  /** Returns the reason to refuse the message, or undefined if it may become a call. */
+  async validate(
     message: RpcNotification,
     headers: MirroredHeaders | undefined,
   ): Promise<Failure | undefined> {
-    const envelope = envelopeOf(message, headers);
+    const envelope = cacheKey(message, headers);
     if (envelope === undefined || !this.valid.get(envelope)) {
-      const refusal = await refusalBySdk(message, headers);
+      const refusal = await validateWithSdk(message, headers);
       if (refusal) return refusal;
       if (envelope !== undefined) this.valid.set(envelope, true);
     }
     if (!isRequest(message)) return undefined;
     if (methodInfo(message.method).onlyIn === 'legacy') return methodNotFound(message.method);
-    return headers && missingMirror(message, headers);
+    return headers && checkMirroredHeaders(message, headers);
   }
 }
 
-/** All that the SDK's verdict on an ordinary request depends on. Undefined for any other message. */
-function envelopeOf(message: RpcNotification, headers: MirroredHeaders | undefined): string | undefined {
+/** A key that covers everything the SDK checks in an ordinary request. It is undefined for any other message. */
+function cacheKey(message: RpcNotification, headers: MirroredHeaders | undefined): string | undefined {
   const meta = readMeta(message.params ?? {});
   const isId = (id: unknown): boolean => typeof id === 'string' || Number.isSafeInteger(id);
   const hasPlainFrame = isRequest(message) && isId(message.id) && Object.keys(message).length === 4;
@@ -82,28 +82,28 @@ function envelopeOf(message: RpcNotification, headers: MirroredHeaders | undefin
   return text.length <= MAX_KNOWN_ENVELOPE_CHARS ? text : undefined;
 }
 
-async function refusalBySdk(
+async function validateWithSdk(
   message: RpcNotification,
   headers: MirroredHeaders | undefined,
 ): Promise<Failure | undefined> {
-  // A seventh of the start-up time, which a gateway whose clients all have sessions never spends.
+  // Loading this takes a seventh of the start-up time, and a gateway with only legacy clients never needs it.
   const { classifyInboundRequest } = await import('@modelcontextprotocol/server');
-  const verdict = classifyInboundRequest({
+  const result = classifyInboundRequest({
     httpMethod: 'POST',
     protocolVersionHeader: headers?.revision,
     mcpMethodHeader: headers?.method,
     body: message,
   });
-  if (verdict.kind === 'reject') {
-    return new Failure('invalid_request', verdict.message, {
-      status: verdict.httpStatus,
-      code: verdict.code,
-      data: verdict.data,
+  if (result.kind === 'reject') {
+    return new Failure('invalid_request', result.message, {
+      status: result.httpStatus,
+      code: result.code,
+      data: result.data,
     });
   }
-  if (verdict.kind === 'legacy')
+  if (result.kind === 'legacy')
     return badRequest('initialize must not carry a protocol version in its _meta', ErrorCode.invalidParams);
-  const requested = verdict.classification.revision;
+  const requested = result.classification.revision;
   if (requested === MODERN_REVISION) return undefined;
   return new Failure('invalid_request', 'Unsupported protocol version', {
     status: 400,
@@ -112,7 +112,7 @@ async function refusalBySdk(
   });
 }
 
-function missingMirror({ method, params }: RpcRequest, headers: MirroredHeaders): Failure | undefined {
+function checkMirroredHeaders({ method, params }: RpcRequest, headers: MirroredHeaders): Failure | undefined {
   if (headers.revision === undefined) return headerMismatch('the MCP-Protocol-Version header is missing');
   if (headers.method === undefined) return headerMismatch('the Mcp-Method header is missing');
   const name = mirroredName(method, params ?? {});

@@ -21,29 +21,30 @@ import { parseImplementation } from '../../protocol/mcp.js';
 import { methodInfo } from '../../protocol/methods.js';
 import {
   badRequest,
+  type Dispatcher,
   errorReply,
-  type Front,
   notAMessage,
-  type Outlet,
   type Reply,
+  type ResponseSink,
   resultReply,
   type SingleReply,
-} from '../front.js';
+} from '../dispatcher.js';
 import type { ClientSession, Handshake } from '../session.js';
-import { asToolError, downgrade, downgradeQuestions } from './downgrade.js';
+import { asToolError, downgrade, downgradeRequests } from './downgrade.js';
 
 const BATCH_REVISION = '2025-03-26';
 
+/** The context in which a legacy message arrives. */
 export interface LegacyExchange {
   readonly session: ClientSession;
   readonly sender: Sender;
-  readonly outlet: Outlet;
+  readonly sink: ResponseSink;
   readonly memory: RequestMemory;
 }
 
 /** Serves clients with sessions: every revision from 2024-11-05 to 2025-11-25. */
 export class LegacyAdapter {
-  constructor(private readonly front: Front) {}
+  constructor(private readonly dispatcher: Dispatcher) {}
 
   /** Throws unless the value of an `MCP-Protocol-Version` header is one that a session can have. */
   checkRevision(header: string | undefined): void {
@@ -53,16 +54,16 @@ export class LegacyAdapter {
     );
   }
 
-  /** Takes a message or a batch. Undefined when there is nothing to reply. */
+  /** Takes a message or a batch. Returns undefined when there is nothing to reply. */
   receive(input: unknown, exchange: LegacyExchange): Promise<Reply | undefined> {
     return Array.isArray(input) ? this.batch(input, exchange) : this.single(input, exchange);
   }
 
   private async batch(inputs: unknown[], exchange: LegacyExchange): Promise<Reply | undefined> {
     const { session, sender } = exchange;
-    const { maxBatchSize } = this.front.settings().limits;
+    const { maxBatchSize } = this.dispatcher.settings().limits;
     const refuse = (message: string): Promise<Reply> =>
-      this.front.refuse(session.callerFrom(sender), badRequest(message));
+      this.dispatcher.refuse(session.callerFrom(sender), badRequest(message));
     if (session.handshake?.revision !== BATCH_REVISION) {
       return refuse(`Batches need a session on MCP ${BATCH_REVISION}. Send each message by itself`);
     }
@@ -76,8 +77,8 @@ export class LegacyAdapter {
 
   private async single(input: unknown, exchange: LegacyExchange): Promise<SingleReply | undefined> {
     const { session, sender } = exchange;
-    if (!isMessage(input)) return this.front.refuse(session.callerFrom(sender), notAMessage(), input);
-    if (isResponse(input)) session.steer(input);
+    if (!isMessage(input)) return this.dispatcher.refuse(session.callerFrom(sender), notAMessage(), input);
+    if (isResponse(input)) session.routeToRequest(input);
     else if (isRequest(input)) return this.request(input, exchange);
     else await this.notification(input, session, sender);
     return undefined;
@@ -88,37 +89,37 @@ export class LegacyAdapter {
     session: ClientSession,
     sender: Sender,
   ): Promise<void> {
-    if (message.method === 'notifications/progress') return session.steer(message);
-    if (message.method === 'notifications/cancelled') session.steer(message);
-    // Before a handshake there are no capabilities to keep lists for.
+    if (message.method === 'notifications/progress') return session.routeToRequest(message);
+    if (message.method === 'notifications/cancelled') session.routeToRequest(message);
+    // Before the handshake the client's capabilities are unknown, so its lists cannot be watched yet.
     const caller = { ...session.callerFrom(sender), session: session.handshake && session };
-    await this.front.call(message, { caller, cancellation: new Cancellation(), channel: session });
+    await this.dispatcher.call(message, { caller, cancellation: new Cancellation(), channel: session });
   }
 
   private request(request: RpcRequest, exchange: LegacyExchange): Promise<SingleReply | undefined> {
-    const { session, sender, outlet, memory } = exchange;
+    const { session, sender, sink, memory } = exchange;
     const { id, method } = request;
     try {
       if (method === 'initialize') session.handshake = negotiate(request, session, sender);
       else checkAllowed(method, session);
     } catch (error) {
-      return this.front.refuse(session.callerFrom(sender), toFailure(error), request);
+      return this.dispatcher.refuse(session.callerFrom(sender), toFailure(error), request);
     }
     const caller = session.callerFrom(sender);
     const revision = caller.revision ?? LATEST_PROTOCOL_VERSION;
     return session.serve(id, async (cancellation) => {
-      const answers = new ClientResponseMemory(
-        new MemoryReservation(this.front.gateway.memory.state, session.owner),
+      const responseMemory = new ClientResponseMemory(
+        new MemoryReservation(this.dispatcher.gateway.memory.state, session.owner),
         memory,
       );
-      const line = downgradeQuestions(session.lineVia(outlet, answers), revision);
-      const { result, failure, route } = await this.front.call(request, {
+      const channel = downgradeRequests(session.createChannel(sink, responseMemory), revision);
+      const { result, failure, route } = await this.dispatcher.call(request, {
         caller,
         cancellation,
-        channel: line,
+        channel,
         notificationStream: session,
       });
-      answers.release();
+      responseMemory.release();
       if (failure instanceof RateLimited) return resultReply(id, asToolError(failure, route));
       if (failure) return errorReply(id, failure, caller);
       if (method !== 'initialize') return resultReply(id, downgrade(method, result, revision, route));

@@ -9,13 +9,20 @@ import { methodInfo } from '../../protocol/methods.js';
 import { mirroredParams } from '../../protocol/mirrored-headers.js';
 import { asArray, asObject, extend, type JsonObject } from '../../util/json.js';
 import { Quota } from '../../util/quota.js';
-import { errorReply, type Front, type Outlet, resultReply, type SingleReply } from '../front.js';
-import { endWithToken } from '../token-expiry.js';
-import { callerOf, Envelopes, type MirroredHeaders } from './envelope.js';
+import {
+  type Dispatcher,
+  endWithToken,
+  errorReply,
+  type ResponseSink,
+  resultReply,
+  type SingleReply,
+} from '../dispatcher.js';
+import { EnvelopeValidator, type MirroredHeaders, readCaller } from './envelope.js';
 
+/** The context in which a 2026-07-28 message arrives. */
 export interface ModernExchange {
   readonly sender: Sender;
-  readonly outlet: Outlet;
+  readonly sink: ResponseSink;
   readonly cancellation: Cancellation;
   readonly memory: RequestMemory;
   readonly headers?: MirroredHeaders;
@@ -24,63 +31,64 @@ export interface ModernExchange {
 type CallParts = Pick<Call, 'caller' | 'cancellation' | 'channel' | 'paramHeaders'> &
   Pick<ModernExchange, 'memory'>;
 
-/** Serves clients on 2026-07-28, where each request says for itself who sends it and what they can do. */
+/** Serves clients on 2026-07-28, where each request itself says who sends it and what they can do. */
 export class ModernAdapter {
   private readonly serverMeta: JsonObject;
-  private readonly envelopes = new Envelopes();
+  private readonly envelopes = new EnvelopeValidator();
   private readonly listens: Quota;
 
-  constructor(private readonly front: Front) {
-    const { config, version } = front.gateway.options;
+  constructor(private readonly dispatcher: Dispatcher) {
+    const { config, version } = dispatcher.gateway.options;
     this.serverMeta = { [MetaKey.serverInfo]: { name: config.name, version } };
-    this.listens = new Quota(front.settings().limits.maxSessions);
+    this.listens = new Quota(dispatcher.settings().limits.maxSessions);
   }
 
-  /** Undefined when there is nothing to reply. */
+  /** Returns undefined when there is nothing to reply. */
   async receive(
     message: RpcNotification,
-    { sender, outlet, cancellation, memory, headers }: ModernExchange,
+    { sender, sink, cancellation, memory, headers }: ModernExchange,
   ): Promise<SingleReply | undefined> {
-    const caller = callerOf(message, sender);
-    const refusal = await this.envelopes.refusalOf(message, headers);
-    if (refusal) return this.front.refuse(caller, refusal, message);
+    const caller = readCaller(message, sender);
+    const refusal = await this.envelopes.validate(message, headers);
+    if (refusal) return this.dispatcher.refuse(caller, refusal, message);
 
     const channel = {
-      notify: (method: string, params: JsonObject) => outlet.send(notification(method, params)),
+      notify: (method: string, params: JsonObject) => sink.send(notification(method, params)),
     };
     const parts = { caller, cancellation, channel, memory, paramHeaders: headers?.params };
     if (!isRequest(message)) {
-      if (message.method !== 'notifications/progress') await this.front.call(message, parts);
+      if (message.method !== 'notifications/progress') await this.dispatcher.call(message, parts);
       return undefined;
     }
     if (message.method === 'subscriptions/listen') return this.listen(message, parts);
-    const { result, failure } = await this.front.call(message, parts);
+    const { result, failure } = await this.dispatcher.call(message, parts);
     return failure ? errorReply(message.id, failure, caller) : this.reply(message, result);
   }
 
-  /** The pipeline sets the subscription up; the request then stays open until either side leaves. */
+  /** The pipeline sets up the subscription. The request then stays open until either side ends it. */
   private async listen(request: RpcRequest, parts: CallParts): Promise<SingleReply> {
     let release: () => void;
     try {
       release = this.admitListen(parts);
     } catch (error) {
-      return this.front.refuse(parts.caller, toFailure(error), request);
+      return this.dispatcher.refuse(parts.caller, toFailure(error), request);
     }
     const tag = { [MetaKey.subscriptionId]: request.id };
     const ended = new Cancellation();
     const send = (method: string, params: JsonObject): void =>
       parts.channel.notify(method, withMeta(params, tag));
-    // The acknowledgement has to be the first message. Of repeats that come before it, one is enough.
+    // The acknowledgement has to be the first message, so earlier notifications wait for it. Duplicates among them
+    // are dropped.
     let early: Map<string, () => void> | undefined = new Map();
     const notify = (method: string, params: JsonObject): void =>
       early ? void early.set(`${method} ${params.uri}`, () => send(method, params)) : send(method, params);
 
-    const causes = [parts.cancellation, this.front.closing].map((cause) => ended.linkTo(cause));
+    const causes = [parts.cancellation, this.dispatcher.closing].map((cause) => ended.linkTo(cause));
     endWithToken(parts.caller.user, ended, () =>
       ended.cancel(new Failure('unauthenticated', 'The token has expired')),
     );
     try {
-      const { result, failure } = await this.front.call(request, {
+      const { result, failure } = await this.dispatcher.call(request, {
         ...parts,
         notificationStream: { notify, ended },
       });
@@ -124,7 +132,7 @@ function complete(method: string, result: JsonObject): JsonObject {
   const { ttlMs, cacheScope, serverInfo: _inMeta, ...rest } = result;
   return {
     ...(method === 'server/discover' ? { supportedVersions: [MODERN_REVISION], ...rest } : result),
-    // A client must drop a tool whose mirrored arguments break the rules.
+    // The specification makes a client drop a tool whose `x-mcp-header` annotations are invalid.
     ...(method === 'tools/list' && {
       tools: asArray(result.tools).filter((tool) => mirroredParams(asObject(tool))),
     }),

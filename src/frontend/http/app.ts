@@ -3,8 +3,8 @@ import { type Handler, Hono } from 'hono';
 import { toFailure } from '../../core/failure.js';
 import type { Gateway } from '../../gateway/gateway.js';
 import type { JsonObject } from '../../util/json.js';
-import { guard, isByAddress } from './guard.js';
-import { METADATA_HEADERS, METADATA_PATH, metadataOf, resourceOf } from './protected-resource.js';
+import { checkHostAndOrigin, isByAddress } from './origin.js';
+import { buildMetadata, METADATA_HEADERS, METADATA_PATH, resourceIdentifier } from './protected-resource.js';
 import { SourceReader } from './source.js';
 import { healthReport, statusReport } from './status.js';
 
@@ -22,7 +22,7 @@ export function createApp(gateway: Gateway, bindsLoopback: boolean): Hono<Env> {
 
   function report(build: () => JsonObject): Handler<Env> {
     return (context) => {
-      guard(context.env.incoming, context.env.outgoing, settings(), bindsLoopback);
+      checkHostAndOrigin(context.env.incoming, context.env.outgoing, settings(), bindsLoopback);
       return context.json(build(), 200, REPORT_HEADERS);
     };
   }
@@ -31,12 +31,12 @@ export function createApp(gateway: Gateway, bindsLoopback: boolean): Hono<Env> {
   if (oidc) {
     app.options(`${METADATA_PATH}/*`, (context) => context.body(null, 204, METADATA_HEADERS));
     app.get(`${METADATA_PATH}/*`, (context) => {
-      const resource = resourceOf(
+      const resource = resourceIdentifier(
         oidc,
-        sources.originOf(context.env.incoming),
+        sources.publicOrigin(context.env.incoming),
         context.req.path.endsWith('/sse'),
       );
-      return context.json(metadataOf(oidc, resource), 200, METADATA_HEADERS);
+      return context.json(buildMetadata(oidc, resource), 200, METADATA_HEADERS);
     });
   }
 
@@ -63,7 +63,7 @@ export function createApp(gateway: Gateway, bindsLoopback: boolean): Hono<Env> {
   if (scrape) {
     app.get('/metrics', async (context) => {
       const { incoming, outgoing } = context.env;
-      if (!isByAddress(incoming)) guard(incoming, outgoing, settings(), bindsLoopback);
+      if (!isByAddress(incoming)) checkHostAndOrigin(incoming, outgoing, settings(), bindsLoopback);
       return context.text(await scrape(), 200, { ...REPORT_HEADERS, 'content-type': PROMETHEUS_TEXT });
     });
   }

@@ -5,16 +5,18 @@ import type { Outgoing } from '../../protocol/jsonrpc.js';
 import { stringifyJson } from '../../util/wire-json.js';
 import type { Stream } from '../session.js';
 
-/** Shorter than the idle limit of common proxies. */
+/** This is shorter than the idle timeout of common proxies. */
 export const KEEP_ALIVE_MS = 15_000;
-/** Node looks for progress once in this time, so a reader that has stopped is cut off within twice as long. */
+/** Node checks for progress once in this time, so a reader that has stopped is disconnected within twice as long. */
 const UNREAD_MS = 2 * KEEP_ALIVE_MS;
 
-export function cutOffIfUnread(response: ServerResponse): void {
+export function disconnectIfUnread(response: ServerResponse): void {
   response.setTimeout(UNREAD_MS, () => response.destroy());
 }
 
-/** A reply as server-sent events. It is cut off when its reader falls more than `maxBuffered` bytes behind. */
+/**
+ * A response as server-sent events. It is disconnected when its reader falls more than `maxBuffered` bytes behind.
+ */
 export class EventStream implements Stream {
   readonly closed = new Cancellation();
   private readonly waitingForFlush: (() => void)[] = [];
@@ -29,8 +31,8 @@ export class EventStream implements Stream {
       'x-accel-buffering': 'no',
     });
     response.flushHeaders();
-    // The keep-alives count as progress for as long as the socket takes them.
-    cutOffIfUnread(response);
+    // Keep-alives count as progress for as long as the socket accepts them.
+    disconnectIfUnread(response);
     const keepAlive = setInterval(() => this.write(': keep-alive\n\n'), KEEP_ALIVE_MS);
     const flushed = (): void => {
       for (const listener of this.waitingForFlush.splice(0)) listener();
@@ -49,7 +51,7 @@ export class EventStream implements Stream {
     return this.event('message', stringifyJson(outgoing));
   }
 
-  /** `data` is one line. */
+  /** `data` must be a single line. */
   event(name: string, data: string): boolean {
     return this.write(`event: ${name}\ndata: ${data}\n\n`);
   }

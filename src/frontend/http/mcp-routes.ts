@@ -4,13 +4,13 @@ import type { Sender, Source } from '../../core/call.js';
 import { Failure, toFailure } from '../../core/failure.js';
 import { RequestMemory } from '../../core/request-memory.js';
 import { TickBatcher } from '../../util/tick-batcher.js';
-import { errorReply, stranger } from '../front.js';
+import { errorReply, unauthenticatedCaller } from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import { type ExchangeHandler, methodNotAllowed, sizeOfHead } from './exchange.js';
-import { answerPreflight, guard } from './guard.js';
 import { writeJson } from './http-reply.js';
-import { passedHeaders } from './passthrough.js';
-import { challengeHeader, resourceOf } from './protected-resource.js';
+import { answerPreflight, checkHostAndOrigin } from './origin.js';
+import { readPassthroughHeaders } from './passthrough.js';
+import { challengeHeader, resourceIdentifier } from './protected-resource.js';
 import { SourceReader } from './source.js';
 import { SseRoutes } from './sse.js';
 import { StreamableRoute } from './streamable.js';
@@ -34,7 +34,7 @@ export class McpRoutes {
     private readonly bindsLoopback: boolean,
   ) {
     const [streamable, sse] = [new StreamableRoute(frontend), new SseRoutes(frontend)];
-    this.sources = new SourceReader(frontend.front.settings);
+    this.sources = new SourceReader(frontend.dispatcher.settings);
     this.routes = [
       {
         path: '/mcp',
@@ -59,23 +59,23 @@ export class McpRoutes {
   }
 
   private async serve(route: Route, request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { front, authenticator } = this.frontend;
+    const { dispatcher: front, authenticator } = this.frontend;
     const source = this.sources.read(request, route.transport, route.path);
-    let sender: Sender = { user: authenticator.beforeToken, source };
+    let sender: Sender = { user: authenticator.defaultUser, source };
     let memory: RequestMemory | undefined;
     this.unanswered++;
     await this.turn.endOfTick();
     try {
-      guard(request, response, front.settings(), this.bindsLoopback);
+      checkHostAndOrigin(request, response, front.settings(), this.bindsLoopback);
       if (request.method === 'OPTIONS') {
-        await front.note('http', stranger(sender), { result: {} });
+        await front.record('http', unauthenticatedCaller(sender), { result: {} });
         return answerPreflight(request, response);
       }
       const user = await front.untilClosing(authenticator.identify(request.headers.authorization));
       sender = {
         user,
         source,
-        passthrough: passedHeaders(request, front.settings().passthroughHeaders, user),
+        passthrough: readPassthroughHeaders(request, front.settings().passthroughHeaders, user),
       };
       const handle =
         route.methods[request.method ?? ''] ?? methodNotAllowed(Object.keys(route.methods).join(', '));
@@ -83,7 +83,8 @@ export class McpRoutes {
       await handle({ request, response, sender, memory });
     } catch (error) {
       if (error instanceof Challenge) await this.challenge(error, source, request, response);
-      else if (error instanceof Failure) writeJson(response, await front.refuse(stranger(sender), error));
+      else if (error instanceof Failure)
+        writeJson(response, await front.refuse(unauthenticatedCaller(sender), error));
       else this.fail(error, sender, response);
     } finally {
       if (memory) releaseWhenSent(memory, response);
@@ -97,11 +98,15 @@ export class McpRoutes {
     request: IncomingMessage,
     response: ServerResponse,
   ): Promise<void> {
-    const { front } = this.frontend;
+    const { dispatcher: front } = this.frontend;
     const { oidc } = front.settings().incomingAuth;
-    const { status } = await front.refuse(stranger({ user: challenge.user, source }), challenge);
+    const { status } = await front.refuse(unauthenticatedCaller({ user: challenge.user, source }), challenge);
     if (oidc) {
-      const resource = resourceOf(oidc, this.sources.originOf(request), source.transport === 'sse');
+      const resource = resourceIdentifier(
+        oidc,
+        this.sources.publicOrigin(request),
+        source.transport === 'sse',
+      );
       response.setHeader('www-authenticate', challengeHeader(challenge, oidc, resource));
     }
     writeJson(response, { status, body: { error: challenge.error, error_description: challenge.message } });
@@ -109,12 +114,16 @@ export class McpRoutes {
 
   private fail(bug: unknown, sender: Sender, response: ServerResponse): void {
     const error = bug instanceof Error ? bug.stack : undefined;
-    this.frontend.front.gateway.options.log.error('request failed unexpectedly', {
+    this.frontend.dispatcher.gateway.options.log.error('request failed unexpectedly', {
       path: sender.source.endpoint,
       error,
     });
     if (response.headersSent) response.destroy();
-    else writeJson(response, { ...errorReply(null, toFailure(bug), stranger(sender)), status: 500 });
+    else
+      writeJson(response, {
+        ...errorReply(null, toFailure(bug), unauthenticatedCaller(sender)),
+        status: 500,
+      });
   }
 }
 

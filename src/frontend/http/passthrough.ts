@@ -4,8 +4,11 @@ import type { User } from '../../core/user.js';
 import { isTracingHeader } from '../../protocol/trace-context.js';
 import { sha256Hex } from '../../util/digest.js';
 
-/** The first value of each header that `passthroughHeaders` names, unless it would give away the caller's token. */
-export function passedHeaders(
+/**
+ * Reads the first value of each header that `passthroughHeaders` names. A value that contains the caller's token is
+ * left out.
+ */
+export function readPassthroughHeaders(
   request: IncomingMessage,
   names: readonly string[],
   { token }: User,
@@ -15,10 +18,10 @@ export function passedHeaders(
     const value = request.headersDistinct[name]?.[0];
     return value === undefined || (token && value.includes(token)) ? [] : [[name, value] as const];
   });
-  const lasting = all.filter(([name]) => !isTracingHeader(name));
+  const credentials = all.filter(([name]) => !isTracingHeader(name));
   return {
     all: Object.fromEntries(all),
-    credentials: Object.fromEntries(lasting),
-    digest: lasting.length > 0 ? sha256Hex(JSON.stringify(lasting)) : '',
+    credentials: Object.fromEntries(credentials),
+    digest: credentials.length > 0 ? sha256Hex(JSON.stringify(credentials)) : '',
   };
 }

@@ -9,14 +9,14 @@ import { createApp } from './app.js';
 import { McpRoutes } from './mcp-routes.js';
 import { createTlsServer } from './tls.js';
 
-// These bound the arrival of a request, never the time that its call takes.
+// These limit how long a request may take to arrive. They never limit how long its call takes.
 const OPTIONS = {
   headersTimeout: 10_000,
   requestTimeout: 60_000,
   keepAliveTimeout: 120_000,
   connectionsCheckingInterval: 5000,
 };
-/** How long the last replies get to be made, and to reach slow readers, at shutdown. */
+/** How long a shutdown waits for the last replies to be written and read. */
 const FLUSH_MS = 1000;
 
 export interface HttpServer {
@@ -26,7 +26,7 @@ export interface HttpServer {
 }
 
 export async function serveHttp(frontend: Frontend, host: string, port: number): Promise<HttpServer> {
-  const { gateway } = frontend.front;
+  const { gateway } = frontend.dispatcher;
   const mcp = new McpRoutes(frontend, isLoopback(host));
   const app = createApp(gateway, isLoopback(host));
   // Node itself discards the unread rest of a refused body, which lets the client read the refusal.
@@ -40,7 +40,7 @@ export async function serveHttp(frontend: Frontend, host: string, port: number):
     : createServer(OPTIONS, listener);
   const sockets = new Set<Socket>();
   server.on(config.tls ? 'secureConnection' : 'connection', (socket: Socket) => {
-    // Node keeps the address once it is read. A reset erases it, and would leave a call with no origin on record.
+    // Node caches the address on first read. A reset before that erases it, and the audit event would have no source.
     if (socket.remoteAddress === undefined) socket.destroy();
     else sockets.add(socket.once('close', () => sockets.delete(socket)));
   });

@@ -5,9 +5,9 @@ import type { Source } from '../../core/call.js';
 import { addressFamily, createBlockList } from '../../net/addresses.js';
 import { readTraceContext } from '../../protocol/trace-context.js';
 import { copyString, truncateLabel } from '../../util/memory-size.js';
-import { headerOf } from './exchange.js';
+import { readHeader } from './exchange.js';
 
-/** Tells where a request came from. `X-Forwarded-For` is believed only as far as trusted proxies wrote it. */
+/** Finds out where a request came from. Only the parts of `X-Forwarded-For` that trusted proxies wrote are used. */
 export class SourceReader {
   private trusted: { readonly ranges: readonly string[]; readonly list: BlockList } | undefined;
 
@@ -18,27 +18,27 @@ export class SourceReader {
       transport,
       endpoint,
       httpMethod: request.method,
-      address: this.addressOf(request),
-      userAgent: labelIn(request, 'user-agent'),
-      requestId: labelIn(request, 'x-request-id'),
+      address: this.clientAddress(request),
+      userAgent: readLabel(request, 'user-agent'),
+      requestId: readLabel(request, 'x-request-id'),
       trace: readTraceContext(request.headers),
     };
   }
 
   /** The origin under which the client reached the gateway. */
-  originOf(request: IncomingMessage): string {
+  publicOrigin(request: IncomingMessage): string {
     const isProxied = this.isTrusted(plainAddress(request.socket.remoteAddress ?? ''));
     const forwarded = (name: string): string | undefined =>
-      isProxied ? headerOf(request, name)?.split(',')[0]?.trim() : undefined;
+      isProxied ? readHeader(request, name)?.split(',')[0]?.trim() : undefined;
     const scheme = forwarded('x-forwarded-proto') === 'https' || this.settings().tls ? 'https' : 'http';
     const url = `${scheme}://${forwarded('x-forwarded-host') ?? request.headers.host}`;
     return URL.canParse(url) ? new URL(url).origin : `${scheme}://localhost`;
   }
 
-  private addressOf(request: IncomingMessage): string {
+  private clientAddress(request: IncomingMessage): string {
     let address = plainAddress(request.socket.remoteAddress ?? '');
     // Each proxy appends its own peer, so the client is the first untrusted address from the right.
-    for (const hop of headerOf(request, 'x-forwarded-for')?.split(',').reverse() ?? []) {
+    for (const hop of readHeader(request, 'x-forwarded-for')?.split(',').reverse() ?? []) {
       const claimed = plainAddress(hop.trim());
       if (!this.isTrusted(address) || isIP(claimed) === 0) break;
       address = copyString(claimed);
@@ -53,12 +53,12 @@ export class SourceReader {
   }
 }
 
-function labelIn(request: IncomingMessage, header: string): string | undefined {
-  const value = headerOf(request, header);
+function readLabel(request: IncomingMessage, header: string): string | undefined {
+  const value = readHeader(request, header);
   return value && truncateLabel(value);
 }
 
-/** Without the IPv6 wrapping of an IPv4 address, a zone, or the port that some proxies add. */
+/** Strips the IPv6 prefix of an IPv4 address, a zone, and the port that some proxies add. */
 function plainAddress(address: string): string {
   if (isIPv4(address)) return address;
   return address.replace(/^(?:\[(.+)\]|([\d.]+))(?::\d+)?$/, '$1$2').replace(/^::ffff:(?=\d+\.)|%.*$/g, '');

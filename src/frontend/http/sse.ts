@@ -2,31 +2,40 @@ import { Failure, toFailure } from '../../core/failure.js';
 import { auditUnavailable } from '../../core/recorder.js';
 import { isMessage, isRequest, type Outgoing } from '../../protocol/jsonrpc.js';
 import { TickBatcher } from '../../util/tick-batcher.js';
-import { badRequest, errorReply, notAMessage, type Reply, stranger } from '../front.js';
+import {
+  badRequest,
+  endWithToken,
+  errorReply,
+  notAMessage,
+  type Reply,
+  unauthenticatedCaller,
+} from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import type { ClientSession } from '../session.js';
-import { endWithToken } from '../token-expiry.js';
 import { EventStream } from './event-stream.js';
 import { type Exchange, keepUntilClosed, readJson } from './exchange.js';
 import { writeJson } from './http-reply.js';
 
-/** HTTP+SSE: `GET /sse` is the session, and what is posted to `/messages` is answered on it. */
+/**
+ * The HTTP+SSE transport. `GET /sse` opens a session, and messages posted to `/messages` are answered on that
+ * stream.
+ */
 export class SseRoutes {
   private readonly streams = new WeakMap<ClientSession, EventStream>();
-  private readonly turn = new TickBatcher();
+  private readonly batcher = new TickBatcher();
 
   constructor(private readonly frontend: Frontend) {}
 
   async open(exchange: Exchange): Promise<void> {
     const { response, sender } = exchange;
-    const { front, sessions } = this.frontend;
+    const { dispatcher, sessions } = this.frontend;
     keepUntilClosed(exchange);
     const session = sessions.create(sender);
-    if (!(await front.note('stream', session.callerFrom(sender), { result: {} }))) {
+    if (!(await dispatcher.record('stream', session.callerFrom(sender), { result: {} }))) {
       void session.end('Its opening could not be recorded');
-      return writeJson(response, errorReply(null, auditUnavailable(), stranger(sender)));
+      return writeJson(response, errorReply(null, auditUnavailable(), unauthenticatedCaller(sender)));
     }
-    const { maxStreamBufferBytes } = front.settings().limits;
+    const { maxStreamBufferBytes } = dispatcher.settings().limits;
     const stream = await session.openStream(() => new EventStream(response, maxStreamBufferBytes));
     this.streams.set(session, stream);
     stream.event('endpoint', `/messages?sessionId=${session.id}`);
@@ -36,15 +45,15 @@ export class SseRoutes {
 
   async post(exchange: Exchange): Promise<void> {
     const { response, sender } = exchange;
-    const { front } = this.frontend;
-    const input = await readJson(exchange, front.settings().limits.maxRequestBytes);
+    const { dispatcher } = this.frontend;
+    const input = await readJson(exchange, dispatcher.settings().limits.maxRequestBytes);
     try {
       await this.accept(input, exchange);
-      // The calls go out first: nothing waits for their receipts.
-      await this.turn.endOfTick();
+      // The calls go out first, because no client waits for these 202 responses.
+      await this.batcher.endOfTick();
       response.writeHead(202, { 'content-length': 0 }).end();
     } catch (error) {
-      writeJson(response, await front.refuse(stranger(sender), toFailure(error), input));
+      writeJson(response, await dispatcher.refuse(unauthenticatedCaller(sender), toFailure(error), input));
     }
   }
 
@@ -59,9 +68,9 @@ export class SseRoutes {
     const sendReply = ({ body }: Reply): void => {
       if (send(body) || !session.shared) return;
       const failure = new Failure('backend_error', 'The reply is too large to pass between replicas');
-      for (const { id } of [body].flat()) send(errorReply(id, failure, stranger(sender)).body);
+      for (const { id } of [body].flat()) send(errorReply(id, failure, unauthenticatedCaller(sender)).body);
     };
-    // The call outlasts this exchange, and its reply may wait for a slow reader.
+    // The call outlives this HTTP request, and its reply may have to wait for a slow reader.
     memory.retain();
     const releaseWhenSent = (): void => {
       const stream = this.streams.get(session);
@@ -72,7 +81,7 @@ export class SseRoutes {
       .receiveOnStream(input, session, sender, { send }, memory)
       .then((reply) => reply && sendReply(reply))
       .finally(releaseWhenSent);
-    // For a notification the 202 is the only reply, so it waits for the event.
+    // For a notification the 202 is the only reply, so it waits until the audit event is written.
     if (isMessage(input) && !isRequest(input)) await handled;
   }
 }

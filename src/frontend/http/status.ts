@@ -10,7 +10,7 @@ const MAX_ERROR_CHARS = 1024;
 
 export function statusReport(gateway: Gateway): JsonObject {
   const backends = gateway.backends.sort((a, b) => (a.name < b.name ? -1 : 1));
-  // An error may be in a backend's own words, which may repeat the credential that it was sent.
+  // An error may quote the backend, which may repeat the credential that it was sent.
   const { secrets, store } = gateway.options;
   // This route asks for no token, so with authentication on it is open to people whom the gateway refuses.
   const isPublic = gateway.settings().incomingAuth.type === 'oidc';
@@ -46,11 +46,11 @@ export function healthReport(backends: readonly BackendStatus[]): JsonObject {
       Unknown: count('unknown'),
       Unauthenticated: count('unauthenticated'),
     },
-    backends: Object.fromEntries(backends.map((backend) => [backend.name, healthOf(backend)])),
+    backends: Object.fromEntries(backends.map((backend) => [backend.name, describeHealth(backend)])),
   };
 }
 
-function healthOf(backend: BackendStatus): JsonObject {
+function describeHealth(backend: BackendStatus): JsonObject {
   return {
     Status: backend.health,
     ConsecutiveFailures: backend.consecutiveFailures,

@@ -1,5 +1,5 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { readFileSync, watchFile } from 'node:fs';
+import { readFileSync, unwatchFile, watchFile } from 'node:fs';
 import type { RequestListener, ServerOptions } from 'node:http';
 import { createServer, type Server } from 'node:https';
 import { createSecureContext } from 'node:tls';
@@ -10,7 +10,7 @@ import { errorMessage } from '../../util/errors.js';
 const POLL_MS = 1000;
 const HANDSHAKE_TIMEOUT_MS = 10_000;
 
-/** An HTTPS server that takes up a renewed certificate by itself. */
+/** Creates an HTTPS server that loads a renewed certificate without a restart. */
 export function createTlsServer(
   { certFile, keyFile }: TlsConfig,
   options: ServerOptions,
@@ -25,9 +25,9 @@ export function createTlsServer(
   const renew = (): void => {
     try {
       const pair = read();
-      // Tried apart first: the two files rarely change in the same instant.
+      // The pair is tested before it is used, because the two files rarely change at the same instant.
       createSecureContext(pair);
-      // OpenSSL takes a key of another type than the certificate's, and then fails every handshake.
+      // OpenSSL accepts a key of a different type than the certificate's, and then fails every handshake.
       if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
         throw new Error("the key is not the certificate's");
       server.setSecureContext(pair);
@@ -39,5 +39,7 @@ export function createTlsServer(
     }
   };
   for (const file of [certFile, keyFile]) watchFile(file, { interval: POLL_MS, persistent: false }, renew);
-  return server;
+  return server.once('close', () => {
+    for (const file of [certFile, keyFile]) unwatchFile(file, renew);
+  });
 }

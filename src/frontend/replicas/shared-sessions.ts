@@ -1,65 +1,68 @@
 import type { Sender } from '../../core/call.js';
-import type { SessionRecord, Store } from '../../core/replicas.js';
+import type { SessionRecord, Store } from '../../core/store.js';
 import { isMessage } from '../../protocol/jsonrpc.js';
 import { sha256Hex } from '../../util/digest.js';
 import type { ClientSession } from '../session.js';
-import { Sharing, type SharingParts } from './sharing.js';
+import { SessionSync, type SessionSyncParts } from './session-sync.js';
 
-/** The sessions that this replica serves together with others, and the messages that come about them. */
+/**
+ * The sessions that this replica serves together with others. It also handles the other replicas' messages about
+ * them.
+ */
 export class SharedSessions {
-  private readonly byKey = new Map<unknown, Sharing>();
-  private readonly parts: SharingParts;
+  private readonly byKey = new Map<unknown, SessionSync>();
+  private readonly parts: SessionSyncParts;
 
   constructor(
     private readonly store: Store,
-    follow: SharingParts['follow'],
+    syncFromStore: SessionSyncParts['syncFromStore'],
   ) {
     const { peers, status } = store;
-    this.parts = { peers, status, follow };
+    this.parts = { peers, status, syncFromStore };
     peers.on('follow', async ({ key }) => {
-      await this.byKey.get(key)?.follow();
+      await this.byKey.get(key)?.syncFromStore();
       return {};
     });
     peers.on('steer', ({ key, message }) => {
-      if (isMessage(message)) this.byKey.get(key)?.session.steerHere(message);
+      if (isMessage(message)) this.byKey.get(key)?.session.routeToLocalRequest(message);
     });
     peers.on('deliver', ({ key, outgoing }) => {
       for (const message of [outgoing].flat())
-        if (isMessage(message)) this.byKey.get(key)?.session.deliverHere(message);
+        if (isMessage(message)) this.byKey.get(key)?.session.deliverLocally(message);
     });
   }
 
   begin(session: ClientSession, sender: Sender): void {
-    const fields = { owner: ownerOf(sender), home: { replica: this.store.peers.id } };
+    const fields = { owner: hashOwner(sender), home: { replica: this.store.peers.id } };
     this.share(session, this.store.sessions.create(session.id, fields), sender);
   }
 
-  /** Undefined unless the session exists and is this sender's. */
+  /** Loads a session from the store. Returns undefined unless it exists and belongs to this sender. */
   async adopt(id: string, sender: Sender, open: () => ClientSession): Promise<ClientSession | undefined> {
     const record = await this.store.sessions.load(id);
     let session: ClientSession | undefined;
     try {
-      if (record?.get('owner') !== ownerOf(sender) || record.get('ended')) return undefined;
+      if (record?.get('owner') !== hashOwner(sender) || record.get('ended')) return undefined;
       session = open();
-      void this.share(session, record, sender).follow();
+      void this.share(session, record, sender).syncFromStore();
       return session;
     } finally {
       if (!session) record?.release();
     }
   }
 
-  private share(session: ClientSession, record: SessionRecord, sender: Sender): Sharing {
-    const sharing = new Sharing(session, record, this.parts, sender);
-    session.share(sharing);
-    this.byKey.set(record.key, sharing);
+  private share(session: ClientSession, record: SessionRecord, sender: Sender): SessionSync {
+    const sync = new SessionSync(session, record, this.parts, sender);
+    session.share(sync);
+    this.byKey.set(record.key, sync);
     session.ended.onCancel(() => {
       this.byKey.delete(record.key);
       record.release();
     });
-    return sharing;
+    return sync;
   }
 }
 
-function ownerOf({ source, user }: Sender): string {
+function hashOwner({ source, user }: Sender): string {
   return sha256Hex(`${source.transport} ${user.key}`);
 }
