@@ -4,6 +4,7 @@ import type { Logger } from '../core/logger.js';
 import type { Meter } from '../core/observer.js';
 import type { Secrets } from '../core/secrets.js';
 import type { Store } from '../core/store.js';
+import { createMemoryStore } from '../store/memory-store.js';
 import type { Telemetry } from '../telemetry/otel/telemetry.js';
 
 // The Redis client and the OpenTelemetry SDK are large, so each is loaded only for a config that needs it.
@@ -46,11 +47,11 @@ function dropCollectorHeaders(log: Logger): void {
   }
 }
 
-export async function startStore(services: Services, meter: Meter | undefined): Promise<Store | undefined> {
+export async function startStore(services: Services, meter: Meter | undefined): Promise<Store> {
   const { redis } = services.settings().sessionStorage;
-  if (!redis) return undefined;
-  const { openRedisStore: openStore } = await import('../store/redis-store.js');
-  return openStore({ ...services, redis, namespace: namespace(services), meter });
+  if (!redis) return createMemoryStore();
+  const { openRedisStore } = await import('../store/redis-store.js');
+  return openRedisStore({ ...services, redis, namespace: namespace(services), meter });
 }
 
 function namespace({ environment }: Services): string {

@@ -23,7 +23,7 @@ const DONE_BY_MS = 8500;
 export interface Parts {
   readonly gateway: Gateway;
   readonly frontend: Frontend;
-  readonly store: Store | undefined;
+  readonly store: Store;
   readonly telemetry: Telemetry | undefined;
   readonly logs: Logs;
 }
@@ -74,7 +74,7 @@ async function closeConnections(
     stdioOutput && sendLastReplies(stdioOutput, logs),
     gateway.stopBackends(),
   ]);
-  await store?.close();
+  await store.close();
 }
 
 async function sendLastReplies(output: Writable, logs: Logs): Promise<void> {

@@ -1,8 +1,9 @@
 import type { RequestOptions, RoutedCall } from '../core/call.js';
 import type { Cancellation } from '../core/cancellation.js';
 import type { Deadline } from '../core/deadline.js';
+import type { SessionHandle } from '../core/store.js';
 import type { Capabilities } from '../protocol/capabilities.js';
-import type { Era, Implementation, LogLevel } from '../protocol/mcp.js';
+import type { Era, Implementation, LogLevel, ServerInfo } from '../protocol/mcp.js';
 import type { JsonObject } from '../util/json.js';
 import type { StreamEvents, TransportType } from './transports/transport.js';
 
@@ -50,19 +51,6 @@ export interface HandshakeOptions extends ClientInfo {
   readonly isShared?: boolean;
   /** A session that another replica has begun. If it is given, the connection joins it and makes no handshake. */
   readonly joins?: SessionHandle;
-}
-
-/** What a server has said about itself in the handshake. */
-export interface ServerInfo {
-  readonly revision: string;
-  readonly capabilities: JsonObject;
-  readonly instructions: string | undefined;
-}
-
-/** What another replica needs to join a session at a backend. */
-export interface SessionHandle {
-  readonly id: string;
-  readonly server: ServerInfo;
 }
 
 /** One open connection to a backend. Each era implements it, so the code above it need not know the era. */

@@ -4,6 +4,7 @@ import { type Caller, type Sender, SYSTEM_CALLER } from '../core/call.js';
 import { Failure, overLimit } from '../core/failure.js';
 import type { Listing } from '../core/listing.js';
 import { passthroughSecrets } from '../core/secrets.js';
+import type { BackendField } from '../core/store.js';
 import { hasExpired } from '../core/user.js';
 import type { Era } from '../protocol/mcp.js';
 import { sha256Hex } from '../util/digest.js';
@@ -153,7 +154,7 @@ export class Pool {
    * The field of the session record in which replicas store a client's session at this backend. The name is part of
    * the stored format. It covers the URL, so that one backend's session id is never sent to another.
    */
-  private sessionFieldName({ owner, capabilities, credential }: Scope): string | undefined {
+  private sessionFieldName({ owner, capabilities, credential }: Scope): BackendField | undefined {
     const { config } = this;
     if (config.transport === 'stdio' || owner.kind !== 'session') return undefined;
     const scope = `${capabilities.key}${credential} ${owner.session}`;

@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Cancellation } from '../core/cancellation.js';
 import { Failure } from '../core/failure.js';
-import type { SharedSession } from '../core/store.js';
+import type { BackendField, SessionHandle, SharedSession } from '../core/store.js';
 import { type Deferred, deferred } from '../util/async.js';
-import { asObject, asString, isObject } from '../util/json.js';
-import type { Connection, SessionHandle } from './connection.js';
+import type { Connection } from './connection.js';
 
 /** The parts of a managed connection that a shared backend session uses. */
 export interface SharedConnection {
@@ -21,9 +20,9 @@ export interface SharedConnection {
 export class SharedBackendSession {
   private lostId: string | undefined;
   private stream: { readonly until: Cancellation; readonly opened: Promise<unknown> } | undefined;
-  private listsSeen: unknown;
-  private rootsSeen: unknown;
-  private askingSeen: unknown;
+  private listsSeen: string | false | undefined;
+  private rootsSeen: string | false | undefined;
+  private askingSeen: string | false | undefined;
   private isSuperseded = false;
   private openRequests = 0;
   private answered: Deferred<void> | undefined;
@@ -31,14 +30,14 @@ export class SharedBackendSession {
   /** `field` is where the client session's record stores the backend's session. */
   constructor(
     private readonly session: SharedSession,
-    private readonly field: string,
+    private readonly field: BackendField,
   ) {
     this.rootsSeen = session.get('roots');
     this.askingSeen = session.get(`${field}:asking`);
   }
 
   /** Whether this replica needs the connection even before it has a call for it. */
-  static isWanted(session: SharedSession, field: string): boolean {
+  static isWanted(session: SharedSession, field: BackendField): boolean {
     return session.get(session.isHome ? field : `${field}:lists`) !== undefined;
   }
 
@@ -126,7 +125,7 @@ export class SharedBackendSession {
     if (rootsChanged) managed.rootsChanged();
   }
 
-  private pauseTimeouts(managed: SharedConnection, asking: unknown): void {
+  private pauseTimeouts(managed: SharedConnection, asking: string | false | undefined): void {
     if (asking === this.askingSeen) return;
     this.askingSeen = asking;
     this.answered?.resolve();
@@ -139,16 +138,8 @@ export class SharedBackendSession {
     this.stream = undefined;
   }
 
-  private usable(stored: unknown): SessionHandle | undefined {
-    if (!isObject(stored) || stored.id === this.lostId) return undefined;
-    const { revision, capabilities, instructions } = asObject(stored.server);
-    return {
-      id: String(stored.id),
-      server: {
-        revision: String(revision),
-        capabilities: asObject(capabilities),
-        instructions: asString(instructions),
-      },
-    };
+  /** A stored session is of no use if this replica has seen the backend lose it. */
+  private usable(stored: SessionHandle | undefined): SessionHandle | undefined {
+    return stored?.id === this.lostId ? undefined : stored;
   }
 }

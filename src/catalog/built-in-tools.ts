@@ -1,18 +1,25 @@
 import { type CompositeConfig, type OutputProperty, toolsUsedBy } from '../config/composite.js';
 import type { Config } from '../config/schema.js';
+import type { BuiltInTool } from '../core/call.js';
 import { NO_BACKEND } from '../core/call.js';
 import type { Named } from '../core/listing.js';
 import { asObject, type JsonObject, mapValues } from '../util/json.js';
 import type { ItemCandidate } from './candidates.js';
 
-// The tools that the gateway serves itself. They claim their names first, so no backend can take one over.
+// The registry of the tools that the gateway serves itself. They get their names first, so no backend can take one.
 
-export type OwnTools = Partial<Pick<Config, 'compositeTools' | 'optimizer'>>;
+export type BuiltInConfig = Partial<Pick<Config, 'compositeTools' | 'optimizer'>>;
+
+/** An entry of the registry. */
+export interface BuiltInEntry extends BuiltInTool {
+  /** Builds its definition from the tools that it requires. One that no backend lists is undefined. */
+  define(required: readonly (ItemCandidate | undefined)[]): Named;
+}
 
 export const FIND_TOOL = 'find_tool';
 const CALL_TOOL = 'call_tool';
 
-/** The whole list, under `optimizer`. */
+/** With `optimizer`, these are the only tools that clients are shown. */
 export const SEARCH_TOOLS: readonly Named[] = [
   {
     name: CALL_TOOL,
@@ -48,49 +55,52 @@ export const SEARCH_TOOLS: readonly Named[] = [
   },
 ];
 
-export function ownClaims(
-  { compositeTools = [], optimizer }: OwnTools,
-  stepTool: (reference: string) => ItemCandidate | undefined,
-): ItemCandidate[] {
-  const claimOf = (
-    definition: Named,
-    builtIn: ItemCandidate['builtIn'],
-    available: boolean,
-  ): ItemCandidate => {
-    const { name } = definition;
-    return {
-      backend: NO_BACKEND,
-      target: name,
-      name,
-      prefixFormat: '',
-      original: definition,
-      definition,
-      available,
-      builtIn: builtIn,
-    };
-  };
+/** The built-in tools that a config turns on. */
+export function builtInTools({ compositeTools = [], optimizer }: BuiltInConfig): BuiltInEntry[] {
   return [
-    // They have routes, but are not among the tools to be found.
-    ...(optimizer ? SEARCH_TOOLS : []).map((tool) => claimOf(tool, 'search', false)),
-    ...compositeTools.map((composite) => {
-      const used = toolsUsedBy(composite).map(stepTool);
-      return claimOf(
-        definitionOf(composite, used),
-        'workflow',
-        used.every((claim) => claim?.available),
-      );
-    }),
+    ...(optimizer ? SEARCH_TOOLS : []).map(
+      (tool): BuiltInEntry => ({ kind: 'search', requires: [], isDelegating: true, define: () => tool }),
+    ),
+    ...compositeTools.map(
+      (composite): BuiltInEntry => ({
+        kind: 'composite',
+        requires: toolsUsedBy(composite),
+        isDelegating: false,
+        define: (required) => defineComposite(composite, required),
+      }),
+    ),
   ];
 }
 
-function definitionOf(composite: CompositeConfig, used: readonly (ItemCandidate | undefined)[]): Named {
+export function builtInCandidate(
+  builtIn: BuiltInEntry,
+  stepTools: ReadonlyMap<string, ItemCandidate>,
+): ItemCandidate {
+  const required = builtIn.requires.map((name) => stepTools.get(name));
+  const definition = builtIn.define(required);
+  const { name } = definition;
+  // A delegating tool has a route, but is not among the tools that a search can find.
+  const available = !builtIn.isDelegating && required.every((tool) => tool?.available);
+  return {
+    backend: NO_BACKEND,
+    target: name,
+    name,
+    prefixFormat: '',
+    original: definition,
+    definition,
+    available,
+    builtIn,
+  };
+}
+
+function defineComposite(composite: CompositeConfig, used: readonly (ItemCandidate | undefined)[]): Named {
   const { name, description, parameters, output } = composite;
-  const hints = used.map((claim) => asObject(claim?.definition.annotations));
+  const hints = used.map((tool) => asObject(tool?.definition.annotations));
   return {
     name,
     description,
     inputSchema: { type: 'object', ...parameters },
-    outputSchema: output && { ...objectSchemaOf(output.properties), required: output.required },
+    outputSchema: output && { ...toObjectSchema(output.properties), required: output.required },
     annotations: {
       readOnlyHint: hints.every((hint) => hint.readOnlyHint === true),
       destructiveHint: !hints.every((hint) => hint.readOnlyHint === true || hint.destructiveHint === false),
@@ -100,11 +110,11 @@ function definitionOf(composite: CompositeConfig, used: readonly (ItemCandidate 
   };
 }
 
-function objectSchemaOf(properties: Readonly<Record<string, OutputProperty>>): JsonObject {
+function toObjectSchema(properties: Readonly<Record<string, OutputProperty>>): JsonObject {
   return {
     type: 'object',
     properties: mapValues(properties, ({ type, description, properties: nested }) => ({
-      ...(nested ? objectSchemaOf(nested) : { type }),
+      ...(nested ? toObjectSchema(nested) : { type }),
       description,
     })),
   };

@@ -1,5 +1,5 @@
 import type { AggregationConfig, ToolRules } from '../config/schema.js';
-import type { Route } from '../core/call.js';
+import type { BuiltInTool } from '../core/call.js';
 import type { BackendListing, Named } from '../core/listing.js';
 import { asObject, type JsonObject, omit } from '../util/json.js';
 import { DEFAULT_PREFIX_FORMAT, type NameCandidate } from './names.js';
@@ -10,7 +10,7 @@ export interface ItemCandidate extends NameCandidate {
   /** The definition with its overrides applied. It still has the backend's own name. */
   readonly definition: JsonObject;
   readonly available: boolean;
-  readonly builtIn?: Route['builtIn'];
+  readonly builtIn?: BuiltInTool;
 }
 
 /**

@@ -1,9 +1,8 @@
-import { toolsUsedBy } from '../config/composite.js';
 import type { AggregationConfig } from '../config/schema.js';
 import type { Route } from '../core/call.js';
 import type { BackendListing } from '../core/listing.js';
 import type { JsonObject } from '../util/json.js';
-import { type OwnTools, ownClaims } from './built-in-tools.js';
+import { type BuiltInConfig, builtInCandidate, builtInTools } from './built-in-tools.js';
 import { type ItemCandidate, promptCandidates, toolCandidates } from './candidates.js';
 import { buildLists, type Entries, type Entry, type Lists } from './lists.js';
 import { assignNames, type NameAssignment, verbatimNames } from './names.js';
@@ -38,7 +37,7 @@ export interface Catalog extends Lists {
 export function buildCatalog(
   listings: readonly BackendListing[],
   config: AggregationConfig,
-  own: OwnTools = {},
+  builtInConfig: BuiltInConfig = {},
 ): Catalog {
   const resourceIndex = new ResourceIndex(listings);
   const named = (candidates: readonly ItemCandidate[]): NameAssignment<ItemCandidate>[] =>
@@ -46,10 +45,11 @@ export function buildCatalog(
   const heading = (backend: string): string =>
     config.verbatim ? '' : `# Instructions from the server "${backend}"\n\n`;
   const { all, shown } = toolCandidates(listings, config);
-  const used = new Set(own.compositeTools?.flatMap(toolsUsedBy));
-  const forSteps = used.size > 0 ? stepCandidates(shown, all) : undefined;
+  const builtIns = builtInTools(builtInConfig);
+  const used = new Set(builtIns.flatMap(({ requires }) => requires));
+  const forSteps = used.size > 0 ? stepCandidates(shown, all) : new Map<string, ItemCandidate>();
   const tools = index(
-    named([...ownClaims(own, (name) => forSteps?.get(name)), ...shown]),
+    named([...builtIns.map((tool) => builtInCandidate(tool, forSteps)), ...shown]),
     (candidate, name) => {
       const listed = { ...resourceIndex.exposeApp(candidate.backend, candidate.definition), name };
       return { listed, tool: { listed, original: candidate.original } };
@@ -85,7 +85,7 @@ export function buildCatalog(
     toolRoutes: tools.routes,
     promptRoutes: prompts.routes,
     stepRoutes: new Map(
-      [...(forSteps ?? [])]
+      [...forSteps]
         .filter(([name]) => used.has(name))
         .map(([name, candidate]) => [name, stepRoute(candidate, tools.routes)]),
     ),

@@ -15,6 +15,7 @@ import { Secrets } from '../core/secrets.js';
 import { Gateway } from '../gateway/gateway.js';
 import { Capabilities } from '../protocol/capabilities.js';
 import { MODERN_REVISION } from '../protocol/mcp.js';
+import { createMemoryStore } from '../store/memory-store.js';
 import { createLogger } from '../telemetry/logger.js';
 import { errorMessage } from '../util/errors.js';
 import { packageVersion } from '../util/package-version.js';
@@ -82,6 +83,7 @@ async function listTools(
     version: packageVersion(),
     idleTimeout: operational.timeouts.startup,
     recorder: NO_RECORDER,
+    store: createMemoryStore(),
     log,
     secrets,
   });

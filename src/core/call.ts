@@ -125,11 +125,21 @@ export interface Call {
 /** The `backend` in the route of a built-in tool. */
 export const NO_BACKEND = '';
 
+/** What routing, authorization and rate limits need to know about a tool that the gateway serves itself. */
+export interface BuiltInTool {
+  /** Selects its handler in the pipeline. */
+  readonly kind: 'composite' | 'search';
+  /** The tools that it needs, by the names that its steps use. It can be called only once they are all known. */
+  readonly requires: readonly string[];
+  /** It only finds or calls other tools for the caller. Those calls are authorized and rate limited, so it is not. */
+  readonly isDelegating: boolean;
+}
+
 /** Where a call goes. */
 export interface Route {
   readonly backend: string;
-  /** Which of the gateway's own kinds of tool it is, if it is one. */
-  readonly builtIn?: 'workflow' | 'search';
+  /** Set if the gateway serves the tool itself. */
+  readonly builtIn?: BuiltInTool;
   /** The item's own name or URI at that backend. */
   readonly target: string;
   /**
@@ -170,4 +180,12 @@ export type Middleware<In extends Call = Call, Out extends Call = In> = (next: H
 
 export function failed(error: unknown): Outcome {
   return { failure: toFailure(error) };
+}
+
+/** Wraps `innermost` in the middleware, the first of which is outermost. An undefined one is skipped. */
+export function compose<C extends Call>(
+  middleware: readonly (Middleware<C> | undefined)[],
+  innermost: Handler<C>,
+): Handler<C> {
+  return middleware.reduceRight<Handler<C>>((next, wrap) => wrap?.(next) ?? next, innermost);
 }

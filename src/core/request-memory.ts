@@ -81,6 +81,6 @@ function neverFits(bytes: number, limit: number): Failure {
 }
 
 /** The size of the headers that are kept whole, because backends have to receive them unchanged. */
-export function sizeOfForwardedHeaders({ source, passthrough: passed }: Sender): number {
-  return sizeOfValue(source.trace) + sizeOfValue(passed?.all);
+export function sizeOfForwardedHeaders({ source, passthrough }: Sender): number {
+  return sizeOfValue(source.trace) + sizeOfValue(passthrough?.all);
 }

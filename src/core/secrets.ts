@@ -53,10 +53,10 @@ export class Secrets {
  * The secrets in a caller's passthrough headers. They are kept apart from the gateway's own, because a caller
  * chooses them and could otherwise mask any word for everyone.
  */
-export function passthroughSecrets(passed: PassthroughHeaders | undefined): Secrets | undefined {
-  if (!passed?.digest) return undefined;
+export function passthroughSecrets(passthrough: PassthroughHeaders | undefined): Secrets | undefined {
+  if (!passthrough?.digest) return undefined;
   const secrets = new Secrets();
-  secrets.add(Object.values(passed.credentials).flatMap((value) => [value, withoutScheme(value)]));
+  secrets.add(Object.values(passthrough.credentials).flatMap((value) => [value, withoutScheme(value)]));
   return secrets;
 }
 

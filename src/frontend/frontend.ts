@@ -26,8 +26,8 @@ export class Frontend {
     this.dispatcher = new Dispatcher(gateway);
     this.legacy = new LegacyAdapter(this.dispatcher);
     this.modern = new ModernAdapter(this.dispatcher);
-    const { store } = gateway.options;
-    const shared = store && new SharedSessions(store, gateway.pipeline.syncFromStore);
+    const { peers, replication } = gateway.options.store;
+    const shared = replication && new SharedSessions(peers, replication, gateway.pipeline.syncFromStore);
     this.sessions = new Sessions(this.dispatcher, shared);
   }
 
@@ -38,7 +38,7 @@ export class Frontend {
       backends,
       childProcesses,
       audit: options.recorder.status,
-      isStoreUp: options.store?.status.isUp,
+      isStoreUp: options.store.replication?.status.isUp,
     };
   }
 

@@ -33,8 +33,7 @@ export interface GatewayOptions {
   readonly secrets: Secrets;
   /** Attaches to a backend that is a container in the gateway's pod. */
   readonly attach?: BackendContext['attach'];
-  /** Set when replicas share their sessions. */
-  readonly store?: Store;
+  readonly store: Store;
   readonly observer?: Observer;
 }
 
@@ -77,14 +76,13 @@ export class Gateway {
     });
     this.memory = new MemoryBudget(config.limits);
     this.concurrencyLimit = new ConcurrencyLimit(config.limits);
-    const admit = this.concurrencyLimit.middleware;
     this.pipeline = createPipeline({
       settings,
       currentAccess,
       registry: this.registry,
       recorder,
       relay,
-      concurrencyLimit: admit,
+      concurrencyLimit: this.concurrencyLimit.middleware,
       memory: this.memory,
       serverInfo: { name: config.name, version },
       log,
@@ -99,7 +97,7 @@ export class Gateway {
     if (this.isShuttingDown) return 'shutting_down';
     // Redis counts only until it has first connected. Otherwise an outage would take every replica out of service
     // at once.
-    if (this.options.store?.status.hasBeenUp === false) return 'session_storage_pending';
+    if (this.options.store.replication?.status.hasBeenUp === false) return 'session_storage_pending';
     if (this.isDiscovering) return 'cache_sync_pending';
     return this.options.recorder.isRefusing ? 'audit_unavailable' : undefined;
   }
@@ -141,7 +139,7 @@ export class Gateway {
     // A load balancer takes a while to notice that the gateway is not ready, and keeps sending calls until it does.
     if (drainDelay > 0) await sleep(drainDelay);
     await waitAtMost(drainTimeout + cancelWait, this.concurrencyLimit.drain(drainTimeout));
-    await waitAtMost(cancelWait, this.pipeline.abandonParked());
+    await waitAtMost(cancelWait, this.pipeline.cancelParkedCalls());
   }
 
   stopBackends(): Promise<void> {

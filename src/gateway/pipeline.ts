@@ -1,9 +1,10 @@
 import type { CurrentAccess } from '../access/access-control.js';
 import type { BackendRegistry } from '../backend/registry.js';
 import type { Settings } from '../config/schema.js';
+import type { BuiltInTool } from '../core/call.js';
 import {
-  type Call,
   type Caller,
+  compose,
   failed,
   type Handler,
   type Middleware,
@@ -20,10 +21,7 @@ import { type Implementation, LIST_KINDS } from '../protocol/mcp.js';
 import { compositeTools } from './built-in/composite-tools.js';
 import { searchTools } from './built-in/search-tools.js';
 import { Catalogs } from './catalogs.js';
-import { createParking } from './era-bridge/parking.js';
-import { roundsToRequests } from './era-bridge/rounds-to-requests.js';
-import { signRequestState } from './era-bridge/sign-request-state.js';
-import { urlElicitation } from './era-bridge/url-elicitation.js';
+import { createEraBridge } from './era-bridge/era-bridge.js';
 import { ListChanges } from './list-changes.js';
 import { audit, writeAheadAudit } from './middleware/audit.js';
 import { authorize } from './middleware/authorize.js';
@@ -50,7 +48,7 @@ export interface PipelineParts {
   readonly serverInfo: Implementation;
   readonly log: Logger;
   readonly secrets: Secrets;
-  readonly store?: Store;
+  readonly store: Store;
   readonly observer?: Observer;
 }
 
@@ -59,7 +57,7 @@ export interface Pipeline {
   readonly handle: Handler;
   /** Brings this replica in line with what other replicas have done in the caller's session. */
   syncFromStore(caller: Caller): Promise<void>;
-  abandonParked(): Promise<void>;
+  cancelParkedCalls(): Promise<void>;
 }
 
 /** Builds the path of every call. Each list has its outermost middleware first. */
@@ -70,7 +68,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
     registry,
     recorder,
     relay,
-    concurrencyLimit: admit,
+    concurrencyLimit,
     memory,
     serverInfo,
     log,
@@ -82,12 +80,16 @@ export function createPipeline(parts: PipelineParts): Pipeline {
   const meter = observer?.meter;
   const enter: Handler = (call) => handle(call);
   const catalogs = new Catalogs(registry, settings, currentAccess, log);
-  const router = new Router(catalogs, registry, settings, store?.notes);
+  const router = new Router(catalogs, registry, settings, store);
   const listChanges = new ListChanges(catalogs, registry, relay);
   const subscriptions = createSubscriptions({ registry, router, relay, limits, currentAccess, memory });
-  const parking = createParking({ settings, memory, recorder, log }, store?.peers);
+  const eraBridge = createEraBridge({ settings, memory, recorder, log, relay, store });
+  const builtInHandlers: Record<BuiltInTool['kind'], Handler<RoutedCall>> = {
+    composite: compositeTools({ settings, router, recorder, relay, meter, enter }),
+    search: searchTools({ settings, catalogs, meter, log, enter }),
+  };
 
-  const routed = stack(
+  const routed = compose(
     [
       // This comes first, so that a denied caller learns nothing from the checks below.
       authorize(currentAccess),
@@ -99,27 +101,22 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       exposeUris(router),
       completions,
       subscriptions.middleware,
-      roundsToRequests(relay),
-      // Outside the next two, so that the state they issue is sealed like a backend's own.
-      signRequestState(settings, store?.notes),
-      urlElicitation,
-      // After the other bridges, because it gives what is below a line that can be asked.
-      parking.middleware,
-      // Below the parking, so that they can ask a client of either era. Their child calls enter from the top.
-      compositeTools({ settings, router, recorder, relay, meter, enter }),
-      searchTools({ settings, catalogs, meter, log, enter }),
+      eraBridge.middleware,
+      // This is below the bridge, so that a built-in tool can send requests to a client of either era.
+      // Its child calls enter the pipeline from the top.
+      (next) => (call) => (call.route.builtIn ? builtInHandlers[call.route.builtIn.kind] : next)(call),
       observer?.outgoing(({ route, caller }) => registry.find(route.backend)?.addressFor(caller)),
     ],
     forward(registry),
   );
 
-  const handle: Handler = stack(
+  const handle: Handler = compose(
     [
       // This is outside audit, whose event names the trace. It refuses nothing.
       observer?.incoming,
       // This comes before everything that can refuse a call, so that every refusal has its event.
       audit(recorder, log),
-      admit,
+      concurrencyLimit,
       localMethods({ serverInfo, registry, catalogs, listChanges, currentAccess }),
       listen({ catalogs, listChanges, limits, enter }),
     ],
@@ -133,14 +130,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       subscriptions.syncFromStore(caller),
     ]);
   }
-  return { handle, syncFromStore: syncFromStore, abandonParked: parking.abandonAll };
-}
-
-function stack<C extends Call>(
-  layers: readonly (Middleware<C> | undefined)[],
-  innermost: Handler<C>,
-): Handler<C> {
-  return layers.reduceRight<Handler<C>>((next, layer) => layer?.(next) ?? next, innermost);
+  return { handle, syncFromStore, cancelParkedCalls: eraBridge.cancelParkedCalls };
 }
 
 /** The end of the pipeline: sends the call to its backend. */

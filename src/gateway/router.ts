@@ -2,10 +2,9 @@ import { LRUCache } from 'lru-cache';
 import type { BackendRegistry } from '../backend/registry.js';
 import { mightOffer } from '../catalog/names.js';
 import { namespaced } from '../catalog/resources.js';
-import { toolsUsedBy } from '../config/composite.js';
 import type { Settings } from '../config/schema.js';
-import type { Call, Caller, Route } from '../core/call.js';
-import type { KeyValueStore } from '../core/store.js';
+import type { BuiltInTool, Call, Caller, Route } from '../core/call.js';
+import type { Store } from '../core/store.js';
 import type { Subject } from '../protocol/methods.js';
 import type { Catalogs } from './catalogs.js';
 
@@ -28,15 +27,14 @@ export class Router {
     private readonly catalogs: Catalogs,
     private readonly registry: BackendRegistry,
     private readonly settings: Settings,
-    /** Shares the resource links with other replicas. */
-    private readonly keyValues: KeyValueStore | undefined,
+    private readonly store: Store,
   ) {}
 
   find(caller: Caller, type: Subject['type'], name: string): Route | undefined {
     const catalog = this.catalogs.forCaller(caller);
     if (type === 'tool') {
       const route = catalog.toolRoutes.get(name);
-      return route?.builtIn === 'workflow' && this.lacksSteps(caller, route) ? undefined : route;
+      return route?.builtIn && this.lacksRequired(caller, route.builtIn) ? undefined : route;
     }
     if (type === 'prompt') return catalog.promptRoutes.get(name);
     return catalog.resourceIndex.route(name) ?? routeTo(this.linkedBackend(caller, name), name);
@@ -45,7 +43,7 @@ export class Router {
   /** For a name that is not known yet. It waits for the starting backends that might list it, until one does. */
   async findAfterDiscovery(caller: Caller, type: Subject['type'], name: string): Promise<Route | undefined> {
     const { aggregation } = this.settings();
-    const linked = type === 'resource' ? await this.keyValues?.get(linkKey(caller, name)) : undefined;
+    const linked = type === 'resource' ? await this.store.keyValues.get(linkKey(caller, name)) : undefined;
     if (linked !== undefined && this.registry.find(linked)) return routeTo(linked, name);
     const toolRoute = (): Route | undefined =>
       type === 'tool' ? this.catalogs.forCaller(caller).toolRoutes.get(name) : undefined;
@@ -107,25 +105,24 @@ export class Router {
     const key = linkKey(caller, uri);
     // With replicas, the local entry expires first. A link that is still in use is then stored again before Redis
     // drops it.
-    this.links.set(key, backend, { ttl: this.keyValues ? SHARED_LINK_LIFETIME_MS / 2 : 0 });
-    void this.keyValues?.put(key, backend, SHARED_LINK_LIFETIME_MS);
+    this.links.set(key, backend, { ttl: this.store.replication ? SHARED_LINK_LIFETIME_MS / 2 : 0 });
+    void this.store.keyValues.put(key, backend, SHARED_LINK_LIFETIME_MS);
     return uri;
   }
 
-  /** Until the tools of its steps are known, a composite lacks the hints by which policies judge it. */
-  private lacksSteps(caller: Caller, route: Route): boolean {
-    return this.stepRoutesOf(caller, route).includes(undefined);
+  /** Until the tools that it requires are known, a built-in tool lacks the hints by which policies judge it. */
+  private lacksRequired(caller: Caller, builtIn: BuiltInTool): boolean {
+    return this.requiredRoutes(caller, builtIn).includes(undefined);
   }
 
   private backendsBehind(caller: Caller, route: Route): string[] {
-    if (route.builtIn !== 'workflow') return [route.backend];
-    return [...new Set(this.stepRoutesOf(caller, route).flatMap((step) => step?.backend ?? []))];
+    if (!route.builtIn) return [route.backend];
+    return [...new Set(this.requiredRoutes(caller, route.builtIn).flatMap((step) => step?.backend ?? []))];
   }
 
-  private stepRoutesOf(caller: Caller, { target }: Route): (Route | undefined)[] {
-    const composite = this.settings().compositeTools.find(({ name }) => name === target);
+  private requiredRoutes(caller: Caller, { requires }: BuiltInTool): (Route | undefined)[] {
     const known = this.stepTools(caller);
-    return composite ? toolsUsedBy(composite).map((name) => known.get(name)) : [];
+    return requires.map((name) => known.get(name));
   }
 
   /** A reload may have removed the backend that gave the link. */

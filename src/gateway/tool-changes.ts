@@ -33,10 +33,10 @@ export class ToolChanges {
     private readonly log: Logger,
   ) {}
 
-  observe({ backend, connectionKey: link, baselineKey, tools }: ToolListing): void {
+  observe({ backend, connectionKey, baselineKey, tools }: ToolListing): void {
     const toKey = (name: string): string => JSON.stringify([backend, name]);
-    const earlier = this.listings.get(toKey(link)) ?? this.listings.get(toKey(baselineKey));
-    this.listings.set(toKey(link), tools);
+    const earlier = this.listings.get(toKey(connectionKey)) ?? this.listings.get(toKey(baselineKey));
+    this.listings.set(toKey(connectionKey), tools);
     for (const change of earlier ? differences(earlier, tools) : this.unpinned(backend, tools)) {
       const state = change.after ? definitionDigest(change.after) : 'removed';
       if (this.recorded.get(toKey(change.name)) === state) continue;

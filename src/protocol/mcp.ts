@@ -57,3 +57,10 @@ export const ROUND_KEYS: readonly string[] = ['inputResponses', 'requestState'];
 export function isInputRequired(result: JsonObject): boolean {
   return result.resultType === 'input_required';
 }
+
+/** What a server has said about itself in the handshake. */
+export interface ServerInfo {
+  readonly revision: string;
+  readonly capabilities: JsonObject;
+  readonly instructions: string | undefined;
+}

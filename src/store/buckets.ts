@@ -1,7 +1,9 @@
+import { type Meter, secondsSince } from '../core/observer.js';
 import type { Bucket } from '../core/store.js';
 import { sha256Hex } from '../util/digest.js';
 import { asArray } from '../util/json.js';
 import { FORMAT_VERSION, type RedisConnection, Script } from './connection.js';
+import { LocalBuckets } from './local-buckets.js';
 
 // The script uses Redis's clock, because the replicas' clocks may differ. A bucket expires only once it would be
 // full again.
@@ -24,16 +26,29 @@ for i, key in ipairs(KEYS) do
 end
 return waits`);
 
-/** Returns each bucket's wait in milliseconds, or undefined while Redis is unreachable. */
-export function takeTokens(
-  connection: RedisConnection,
-  prefix: string,
-  buckets: readonly Bucket[],
-): Promise<number[] | undefined> {
-  const keys = buckets.map(({ key }) => prefix + sha256Hex(key));
-  const sizes = buckets.flatMap(({ maxTokens, refillPeriod }) => [maxTokens, refillPeriod]);
-  return connection.evaluate(TAKE, keys, sizes).then(
-    (waits) => asArray(waits).map(Number),
-    () => undefined,
-  );
+/** Token buckets that all replicas share. While Redis is unreachable, each replica counts for itself. */
+export class RedisBuckets {
+  private readonly fallback = new LocalBuckets();
+
+  constructor(
+    private readonly connection: RedisConnection,
+    private readonly prefix: string,
+    private readonly meter: Meter | undefined,
+  ) {}
+
+  /** Returns each bucket's wait in milliseconds. */
+  async take(buckets: readonly Bucket[]): Promise<number[]> {
+    const { connection, meter } = this;
+    const startedAt = performance.now();
+    const keys = buckets.map(({ key }) => this.prefix + sha256Hex(key));
+    const sizes = buckets.flatMap(({ maxTokens, refillPeriod }) => [maxTokens, refillPeriod]);
+    const waits = await connection.evaluate(TAKE, keys, sizes).catch(() => undefined);
+    meter?.record('toolhive_rate_limit_check_latency', {}, secondsSince(startedAt));
+    if (waits !== undefined) return asArray(waits).map(Number);
+    meter?.record('toolhive_rate_limit_redis_errors', {
+      error_type: connection.isUp ? 'other' : 'connection',
+    });
+    meter?.record('toolhive_rate_limit_fail_open', {});
+    return this.fallback.take(buckets, performance.now());
+  }
 }

@@ -54,7 +54,7 @@ export class RedisPeers implements Peers {
     connection.on('down', () => this.failPending(() => true));
     connection.on('up', () => {
       this.listeningSince = performance.now();
-      void this.send({ kind: 'hello' });
+      void this.publish({ kind: 'hello' });
     });
   }
 
@@ -72,20 +72,25 @@ export class RedisPeers implements Peers {
     this.handlers.set(topic, handler);
   }
 
-  tell(topic: string, body: JsonObject, replica?: string): boolean {
-    return this.connection.isUp && this.send({ kind: 'request', topic, body }, replica) !== undefined;
+  send(topic: string, body: JsonObject, replica?: string): boolean {
+    return this.connection.isUp && this.publish({ kind: 'request', topic, body }, replica) !== undefined;
   }
 
-  async ask(replica: string, topic: string, body: JsonObject, options: RequestOptions): Promise<JsonObject> {
+  async request(
+    replica: string,
+    topic: string,
+    body: JsonObject,
+    options: RequestOptions,
+  ): Promise<JsonObject> {
     if (!this.connection.isUp) throw storeUnreachable();
     const id = ++this.lastId;
     const reply = deferred<JsonObject>();
-    const sent = this.send({ kind: 'request', topic, id, body }, replica);
+    const sent = this.publish({ kind: 'request', topic, id, body }, replica);
     if (!sent) throw tooLarge();
     void sent.then((wasHeard) => wasHeard || reply.reject(replicaGone()));
     this.pending.set(id, { replica, reply, onProgress: options.onProgress });
     const stopListening = options.cancellation.onCancel((reason) => {
-      void this.send({ kind: 'cancel', id }, replica);
+      void this.publish({ kind: 'cancel', id }, replica);
       reply.reject(reason);
     });
     return reply.promise.finally(() => {
@@ -96,11 +101,11 @@ export class RedisPeers implements Peers {
 
   async leave(): Promise<void> {
     clearInterval(this.heartbeat);
-    await this.send({ kind: 'goodbye' });
+    await this.publish({ kind: 'goodbye' });
   }
 
   /** Resolves to whether anyone was listening. Returns undefined for a message that is too large. */
-  private send(message: Message, replica?: string): Promise<boolean> | undefined {
+  private publish(message: Message, replica?: string): Promise<boolean> | undefined {
     const text = stringifyJson({ format: FORMAT_VERSION, from: this.id, ...message });
     if (Buffer.byteLength(text) > MAX_MESSAGE_BYTES) return undefined;
     return this.connection
@@ -109,7 +114,7 @@ export class RedisPeers implements Peers {
   }
 
   private beat(): void {
-    void this.send({ kind: 'heartbeat' });
+    void this.publish({ kind: 'heartbeat' });
     this.connection.probe();
     this.failPending((replica) => !this.isAlive(replica));
   }
@@ -133,15 +138,15 @@ export class RedisPeers implements Peers {
 
   private async serve({ topic, id, body = {} }: Message, from: string): Promise<void> {
     const cancellation = new Cancellation();
-    const onProgress = (body: JsonObject): void => void this.send({ kind: 'progress', id, body }, from);
+    const onProgress = (body: JsonObject): void => void this.publish({ kind: 'progress', id, body }, from);
     const work = this.handlers.get(topic)?.(body, { cancellation, onProgress });
     if (id === undefined) return;
     this.serving.set(`${from} ${id}`, cancellation);
     try {
-      if (!this.send({ kind: 'reply', id, body: await work }, from)) throw tooLarge();
+      if (!this.publish({ kind: 'reply', id, body: await work }, from)) throw tooLarge();
     } catch (error) {
       const { reason, message, code, data, status } = toFailure(error);
-      void this.send({ kind: 'reply', id, failure: { reason, message, code, data, status } }, from);
+      void this.publish({ kind: 'reply', id, failure: { reason, message, code, data, status } }, from);
     } finally {
       this.serving.delete(`${from} ${id}`);
     }

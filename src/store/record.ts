@@ -1,4 +1,4 @@
-import type { SessionRecord } from '../core/store.js';
+import type { FieldChange, FieldName, FieldValue, SessionFields, SessionRecord } from '../core/store.js';
 import type { JsonObject } from '../util/json.js';
 import { decryptField, encryptField, hashSessionId, parseRevision } from './field-encryption.js';
 
@@ -31,7 +31,7 @@ export class StoredSession implements SessionRecord {
   constructor(
     private readonly id: string,
     private readonly repository: SessionRepository,
-    initial: JsonObject = {},
+    initial: Partial<SessionFields> = {},
   ) {
     this.key = hashSessionId(id);
     for (const [field, value] of Object.entries(initial)) {
@@ -45,11 +45,12 @@ export class StoredSession implements SessionRecord {
     return Object.keys(this.encrypted).length === 0;
   }
 
-  get(field: string): unknown {
-    return this.values[field];
+  get<Name extends FieldName>(field: Name): FieldValue<Name> | undefined {
+    // Decryption has authenticated the value, so a replica wrote it for this field, through `update`.
+    return this.values[field] as FieldValue<Name> | undefined;
   }
 
-  update(field: string, change: (value: unknown) => unknown): Promise<void> {
+  update<Name extends FieldName>(field: Name, change: FieldChange<Name>): Promise<void> {
     const updated = this.updates.then(() => this.write(field, change));
     this.updates = updated.catch(() => {});
     return updated;
@@ -97,9 +98,9 @@ export class StoredSession implements SessionRecord {
     return stored ?? change;
   }
 
-  private async write(field: string, change: (value: unknown) => unknown): Promise<void> {
+  private async write<Name extends FieldName>(field: Name, change: FieldChange<Name>): Promise<void> {
     for (;;) {
-      const value = change(this.values[field]);
+      const value = change(this.get(field));
       if (value === this.values[field]) return;
       const encrypted = encryptField(this.id, field, parseRevision(this.encrypted[field]) + 1, value);
       if ((await this.save({ [field]: encrypted }))[field] === encrypted) return;

@@ -6,7 +6,7 @@ import type { Logger } from '../core/logger.js';
 import type { Meter } from '../core/observer.js';
 import type { Store } from '../core/store.js';
 import { waitAtMost } from '../util/async.js';
-import { takeTokens } from './buckets.js';
+import { RedisBuckets } from './buckets.js';
 import { RedisConnection } from './connection.js';
 import { RedisKeyValueStore } from './key-values.js';
 import { RedisPeers } from './peers.js';
@@ -45,17 +45,17 @@ export async function openRedisStore(options: RedisStoreOptions): Promise<Store>
     channel: channelName(),
     idleTimeout,
   });
-  const notes = new RedisKeyValueStore(connection, `${prefix}note:`);
+  const keyValues = new RedisKeyValueStore(connection, `${prefix}note:`);
+  const buckets = new RedisBuckets(connection, `${prefix}limit:`, meter);
   await waitAtMost(
     FIRST_CONNECTION_WAIT_MS,
     Promise.race([once(connection, 'up'), once(connection, 'down')]),
   );
   return {
     peers,
-    sessions,
-    notes,
-    status: connection,
-    take: (buckets) => takeTokens(connection, `${prefix}limit:`, buckets),
+    keyValues,
+    replication: { sessions, status: connection },
+    takeTokens: (wanted) => buckets.take(wanted),
     async close() {
       await peers.leave();
       connection.close();

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { SessionFields } from '../core/store.js';
 import { type Peers, type SessionRecord, type SessionStore, sweepInterval } from '../core/store.js';
-import { asArray, asObject, type JsonObject, mapValues } from '../util/json.js';
+import { asArray, asObject, mapValues } from '../util/json.js';
 import { FORMAT_VERSION, type RedisConnection, Script } from './connection.js';
 import { type EncryptedFields, type SessionRepository, StoredSession } from './record.js';
 
@@ -75,7 +76,7 @@ export class RedisSessions implements SessionStore, SessionRepository {
     );
   }
 
-  create(id: string, fields: JsonObject): SessionRecord {
+  create(id: string, fields: Partial<SessionFields>): SessionRecord {
     const record = new StoredSession(id, this, fields);
     this.records.set(record.key, record);
     return record;

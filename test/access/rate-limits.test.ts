@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { bucketsFor, LocalBuckets, secondsToWait } from '../../src/access/rate-limits.js';
+import { bucketsFor, secondsToWait } from '../../src/access/rate-limits.js';
+import { LocalBuckets } from '../../src/store/local-buckets.js';
 import { mockBackend, tool } from '../support/backends.js';
 import { connect, textOf } from '../support/clients.js';
 import { extraOf, startGateway } from '../support/gateway.js';

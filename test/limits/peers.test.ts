@@ -31,6 +31,8 @@ function asking() {
   const redis = Object.assign(new EventEmitter(), { isUp: true, run: async () => 1 });
   const peers = new RedisPeers('own', redis, () => 'channel');
   peers.on('echo', async (body) => body);
-  const reply = peers.ask('other', 'echo', {}, { cancellation: new Cancellation() }).catch((error) => error);
+  const reply = peers
+    .request('other', 'echo', {}, { cancellation: new Cancellation() })
+    .catch((error) => error);
   return { peers, redis, reply };
 }

@@ -14,3 +14,21 @@ export function loadCedar(): Cedar {
   setFlagsFromString('--no-turbo-inline-js-wasm-calls');
   return createRequire(import.meta.url)('@cedar-policy/cedar-wasm/nodejs');
 }
+
+/** A set of policies that Cedar has parsed. Its id stays valid for as long as this object is reachable. */
+export interface PolicySet {
+  readonly id: string;
+}
+
+// Cedar keeps parsed sets for the whole process, and cannot free one except by replacing it. So every set in use has an
+// id of its own, and an id is used again once its set has been garbage collected.
+const freeIds: string[] = [];
+const recycler = new FinalizationRegistry<string>((id) => freeIds.push(id));
+let idCount = 0;
+
+export function preparsePolicies(cedar: Cedar, texts: ReadonlyMap<string, string>): PolicySet {
+  const set = { id: freeIds.pop() ?? `vmcp-${++idCount}` };
+  cedar.preparsePolicySet(set.id, { staticPolicies: Object.fromEntries(texts) });
+  recycler.register(set, set.id);
+  return set;
+}

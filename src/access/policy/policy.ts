@@ -5,7 +5,7 @@ import type { Logger } from '../../core/logger.js';
 import type { User } from '../../core/user.js';
 import { sha256Hex } from '../../util/digest.js';
 import { extend, type JsonObject } from '../../util/json.js';
-import { loadCedar } from './cedar.js';
+import { loadCedar, type PolicySet, preparsePolicies } from './cedar.js';
 import {
   type Arguments,
   type Attributes,
@@ -23,8 +23,6 @@ import { ArgumentSpellings, uriVariants } from './variants.js';
 
 const MAX_DECISIONS = 100_000;
 const MAX_DECISION_CHARS = 16 * 1024 * 1024;
-/** Cedar keeps parsed sets by name for good. Only one is in force at a time, so each replaces the last. */
-const SET_NAME = 'vmcp';
 
 /** The answer to one authorization request. */
 export interface Decision {
@@ -46,6 +44,7 @@ interface Principal {
 /** The Cedar policies in force. Evaluating them costs as much as a whole call, so decisions are cached. */
 export class Policy {
   private readonly cedar = loadCedar();
+  private readonly policySet: PolicySet;
   private readonly principals = new WeakMap<User, Principal>();
   private readonly spellings: ArgumentSpellings;
   private readonly decisions = new LRUCache<string, Decision>({
@@ -64,7 +63,7 @@ export class Policy {
     private readonly log: Logger,
   ) {
     this.spellings = new ArgumentSpellings(parsed.attributes);
-    this.cedar.preparsePolicySet(SET_NAME, { staticPolicies: Object.fromEntries(parsed.texts) });
+    this.policySet = preparsePolicies(this.cedar, parsed.texts);
   }
 
   /** Whether a decision can depend on a tool's definition. Policies see only its annotation hints. */
@@ -146,7 +145,7 @@ export class Policy {
       resource: resource.uid,
       context: extend(principal.attrs, args),
       entities: [...own, ...others],
-      preparsedPolicySetId: SET_NAME,
+      preparsedPolicySetId: this.policySet.id,
     });
     if (answer.type === 'failure') {
       this.log.warnOnce('Cedar cannot read a request, so it is denied. Check entitiesJson');

@@ -1,17 +1,11 @@
 import type { Cancellation } from '../../core/cancellation.js';
 import { isPeerError } from '../../core/failure.js';
+import type { SessionHandle } from '../../core/store.js';
 import { notification } from '../../protocol/jsonrpc.js';
-import { type LogLevel, ROUND_KEYS } from '../../protocol/mcp.js';
+import { type LogLevel, ROUND_KEYS, type ServerInfo } from '../../protocol/mcp.js';
 import { NO_TIMEOUT } from '../../util/async.js';
 import { type JsonObject, omit } from '../../util/json.js';
-import type {
-  ClientInfo,
-  Connection,
-  ExchangeOptions,
-  HandshakeOptions,
-  ServerInfo,
-  SessionHandle,
-} from '../connection.js';
+import type { ClientInfo, Connection, ExchangeOptions, HandshakeOptions } from '../connection.js';
 import type { Rpc } from '../rpc.js';
 import { SessionClient } from './session-client.js';
 

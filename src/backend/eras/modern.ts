@@ -4,7 +4,7 @@ import type { Cancellation } from '../../core/cancellation.js';
 import { Failure, isPeerError, methodNotFound } from '../../core/failure.js';
 import type { Capabilities } from '../../protocol/capabilities.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
-import { isInputRequired, type LogLevel, MODERN_REVISION } from '../../protocol/mcp.js';
+import { isInputRequired, type LogLevel, MODERN_REVISION, type ServerInfo } from '../../protocol/mcp.js';
 import { MetaKey, withMeta, withoutMeta } from '../../protocol/meta.js';
 import {
   encodeHeaderValue,
@@ -14,7 +14,7 @@ import {
 } from '../../protocol/mirrored-headers.js';
 import { NO_TIMEOUT } from '../../util/async.js';
 import { asObject, extend, type JsonObject, omit } from '../../util/json.js';
-import type { ActiveCall, Connection, ExchangeOptions, HandshakeOptions, ServerInfo } from '../connection.js';
+import type { ActiveCall, Connection, ExchangeOptions, HandshakeOptions } from '../connection.js';
 import { StaleToolSchema } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 import { ListenStream } from './listen-stream.js';

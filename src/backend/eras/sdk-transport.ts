@@ -3,9 +3,9 @@ import type { JSONRPCMessage, JSONRPCRequest } from '@modelcontextprotocol/sdk/t
 import { Cancellation } from '../../core/cancellation.js';
 import { Failure, toFailure } from '../../core/failure.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
+import type { ServerInfo } from '../../protocol/mcp.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
-import type { ServerInfo } from '../connection.js';
 import { Undelivered } from '../failures.js';
 import type { Rpc, RpcOptions } from '../rpc.js';
 

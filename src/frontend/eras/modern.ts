@@ -1,6 +1,7 @@
 import type { Call, Sender } from '../../core/call.js';
+import { CallStore, type StoredCall } from '../../core/call-store.js';
 import { Cancellation } from '../../core/cancellation.js';
-import { Failure, overLimit, toFailure } from '../../core/failure.js';
+import { Failure, toFailure } from '../../core/failure.js';
 import type { RequestMemory } from '../../core/request-memory.js';
 import { isRequest, notification, type RpcNotification, type RpcRequest } from '../../protocol/jsonrpc.js';
 import { isInputRequired, MODERN_REVISION } from '../../protocol/mcp.js';
@@ -8,7 +9,6 @@ import { MetaKey, withMeta } from '../../protocol/meta.js';
 import { methodInfo } from '../../protocol/methods.js';
 import { mirroredParams } from '../../protocol/mirrored-headers.js';
 import { asArray, asObject, extend, type JsonObject } from '../../util/json.js';
-import { Quota } from '../../util/quota.js';
 import {
   type Dispatcher,
   endWithToken,
@@ -35,12 +35,13 @@ type CallParts = Pick<Call, 'caller' | 'cancellation' | 'channel' | 'paramHeader
 export class ModernAdapter {
   private readonly serverMeta: JsonObject;
   private readonly envelopes = new EnvelopeValidator();
-  private readonly listens: Quota;
+  private readonly listens: CallStore<StoredCall>;
 
   constructor(private readonly dispatcher: Dispatcher) {
     const { config, version } = dispatcher.gateway.options;
     this.serverMeta = { [MetaKey.serverInfo]: { name: config.name, version } };
-    this.listens = new Quota(dispatcher.settings().limits.maxSessions);
+    const max = dispatcher.settings().limits.maxSessions;
+    this.listens = new CallStore({ what: 'listen streams', key: 'maxSessions', max, httpStatus: 503 });
   }
 
   /** Returns undefined when there is nothing to reply. */
@@ -67,14 +68,13 @@ export class ModernAdapter {
 
   /** The pipeline sets up the subscription. The request then stays open until either side ends it. */
   private async listen(request: RpcRequest, parts: CallParts): Promise<SingleReply> {
-    let release: () => void;
+    const ended = new Cancellation();
     try {
-      release = this.admitListen(parts);
+      this.listens.add(ended, parts);
     } catch (error) {
       return this.dispatcher.refuse(parts.caller, toFailure(error), request);
     }
     const tag = { [MetaKey.subscriptionId]: request.id };
-    const ended = new Cancellation();
     const send = (method: string, params: JsonObject): void =>
       parts.channel.notify(method, withMeta(params, tag));
     // The acknowledgement has to be the first message, so earlier notifications wait for it. Duplicates among them
@@ -102,22 +102,9 @@ export class ModernAdapter {
       await new Promise((resolve) => ended.onCancel(resolve));
       return this.reply(request, { _meta: tag });
     } finally {
-      release();
+      this.listens.delete(ended);
       for (const stopListening of causes) stopListening();
     }
-  }
-
-  /** Takes a stream's place in the count and in the memory budget. Returns the function that gives both back. */
-  private admitListen({ caller: { user }, memory }: CallParts): () => void {
-    const releaseMemory = memory.keep();
-    if (!this.listens.take(user.key)) {
-      releaseMemory();
-      throw overLimit('listen streams', 'maxSessions', this.listens.limit, 503);
-    }
-    return () => {
-      releaseMemory();
-      this.listens.release(user.key);
-    };
   }
 
   private reply({ id, method }: RpcRequest, result: JsonObject): SingleReply {

@@ -1,40 +1,42 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { Challenge } from '../../access/authenticator.js';
 import type { Sender, Source } from '../../core/call.js';
-import { Failure, toFailure } from '../../core/failure.js';
+import { toFailure } from '../../core/failure.js';
 import { RequestMemory } from '../../core/request-memory.js';
 import { TickBatcher } from '../../util/tick-batcher.js';
 import { errorReply, unauthenticatedCaller } from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import { type ExchangeHandler, methodNotAllowed, sizeOfHead } from './exchange.js';
 import { writeJson } from './http-reply.js';
-import { answerPreflight, checkHostAndOrigin } from './origin.js';
-import { readPassthroughHeaders } from './passthrough.js';
-import { challengeHeader, resourceIdentifier } from './protected-resource.js';
-import { SourceReader } from './source.js';
+import { type HttpGuards, type HttpMiddleware, runMiddleware } from './middleware.js';
 import { SseRoutes } from './sse.js';
 import { StreamableRoute } from './streamable.js';
 
+/** One path, with a handler for each HTTP method. */
 interface Route {
   readonly path: string;
   readonly transport: Source['transport'];
   readonly methods: Readonly<Record<string, ExchangeHandler>>;
 }
 
-/** The routes that speak MCP. They work on Node's own request and response, and record whatever they refuse. */
+/** The routes that speak MCP. They work on Node's own request and response, and record every request that they refuse. */
 export class McpRoutes {
   /** The requests that have no reply yet. */
   unanswered = 0;
   private readonly routes: readonly Route[];
-  private readonly sources: SourceReader;
-  private readonly turn = new TickBatcher();
+  private readonly middleware: readonly HttpMiddleware[];
+  private readonly batcher = new TickBatcher();
 
   constructor(
     private readonly frontend: Frontend,
-    private readonly bindsLoopback: boolean,
+    private readonly guards: HttpGuards,
   ) {
     const [streamable, sse] = [new StreamableRoute(frontend), new SseRoutes(frontend)];
-    this.sources = new SourceReader(frontend.dispatcher.settings);
+    this.middleware = [
+      guards.recordRefusals,
+      guards.checkOrigin,
+      guards.answerPreflight,
+      guards.authenticate,
+    ];
     this.routes = [
       {
         path: '/mcp',
@@ -50,66 +52,38 @@ export class McpRoutes {
     ];
   }
 
-  /** Tells whether the request is for one of them. */
+  /** Serves the request if it is for one of these routes, and returns whether it was. */
   take(request: IncomingMessage, response: ServerResponse): boolean {
-    const path = pathOf(request.url ?? '');
+    const path = parsePath(request.url ?? '');
     const route = this.routes.find((candidate) => candidate.path === path);
     if (route) void this.serve(route, request, response);
     return route !== undefined;
   }
 
   private async serve(route: Route, request: IncomingMessage, response: ServerResponse): Promise<void> {
-    const { dispatcher: front, authenticator } = this.frontend;
-    const source = this.sources.read(request, route.transport, route.path);
-    let sender: Sender = { user: authenticator.defaultUser, source };
+    const context = this.guards.createContext(request, response, route.transport, route.path);
     let memory: RequestMemory | undefined;
-    this.unanswered++;
-    await this.turn.endOfTick();
-    try {
-      checkHostAndOrigin(request, response, front.settings(), this.bindsLoopback);
-      if (request.method === 'OPTIONS') {
-        await front.record('http', unauthenticatedCaller(sender), { result: {} });
-        return answerPreflight(request, response);
-      }
-      const user = await front.untilClosing(authenticator.identify(request.headers.authorization));
-      sender = {
-        user,
-        source,
-        passthrough: readPassthroughHeaders(request, front.settings().passthroughHeaders, user),
-      };
-      const handle =
+    const handle = (): Promise<void> => {
+      const { sender } = context;
+      const handler =
         route.methods[request.method ?? ''] ?? methodNotAllowed(Object.keys(route.methods).join(', '));
-      memory = new RequestMemory(front.gateway.memory, user.key, sizeOfHead(request, user));
-      await handle({ request, response, sender, memory });
+      memory = new RequestMemory(
+        this.frontend.dispatcher.gateway.memory,
+        sender.user.key,
+        sizeOfHead(request, sender.user),
+      );
+      return handler({ request, response, sender, memory });
+    };
+    this.unanswered++;
+    await this.batcher.endOfTick();
+    try {
+      await runMiddleware(this.middleware, context, handle);
     } catch (error) {
-      if (error instanceof Challenge) await this.challenge(error, source, request, response);
-      else if (error instanceof Failure)
-        writeJson(response, await front.refuse(unauthenticatedCaller(sender), error));
-      else this.fail(error, sender, response);
+      this.fail(error, context.sender, response);
     } finally {
       if (memory) releaseWhenSent(memory, response);
       this.unanswered--;
     }
-  }
-
-  private async challenge(
-    challenge: Challenge,
-    source: Source,
-    request: IncomingMessage,
-    response: ServerResponse,
-  ): Promise<void> {
-    const { dispatcher: front } = this.frontend;
-    const { oidc } = front.settings().incomingAuth;
-    const { status } = await front.refuse(unauthenticatedCaller({ user: challenge.user, source }), challenge);
-    if (oidc) {
-      const resource = resourceIdentifier(
-        oidc,
-        this.sources.publicOrigin(request),
-        source.transport === 'sse',
-      );
-      response.setHeader('www-authenticate', challengeHeader(challenge, oidc, resource));
-    }
-    writeJson(response, { status, body: { error: challenge.error, error_description: challenge.message } });
   }
 
   private fail(bug: unknown, sender: Sender, response: ServerResponse): void {
@@ -133,8 +107,8 @@ function releaseWhenSent(memory: RequestMemory, response: ServerResponse): void 
   else response.once('close', () => memory.release());
 }
 
-/** Without the query and a final slash. A proxy may send the whole URL. */
-function pathOf(target: string): string {
+/** The path without its query and final slash. A proxy may send the whole URL. */
+function parsePath(target: string): string {
   const path = target.startsWith('/') || !URL.canParse(target) ? target : new URL(target).pathname;
   const queryAt = path.indexOf('?');
   const bare = queryAt < 0 ? path : path.slice(0, queryAt);

@@ -5,8 +5,9 @@ import { getRequestListener } from '@hono/node-server';
 import { isLoopback } from '../../net/addresses.js';
 import { pollWhile } from '../../util/async.js';
 import type { Frontend } from '../frontend.js';
-import { createApp } from './app.js';
 import { McpRoutes } from './mcp-routes.js';
+import { HttpGuards } from './middleware.js';
+import { createRoutes } from './routes.js';
 import { createTlsServer } from './tls.js';
 
 // These limit how long a request may take to arrive. They never limit how long its call takes.
@@ -27,8 +28,9 @@ export interface HttpServer {
 
 export async function serveHttp(frontend: Frontend, host: string, port: number): Promise<HttpServer> {
   const { gateway } = frontend.dispatcher;
-  const mcp = new McpRoutes(frontend, isLoopback(host));
-  const app = createApp(gateway, isLoopback(host));
+  const guards = new HttpGuards(frontend, isLoopback(host));
+  const mcp = new McpRoutes(frontend, guards);
+  const app = createRoutes(gateway, guards);
   // Node itself discards the unread rest of a refused body, which lets the client read the refusal.
   const others = getRequestListener(app.fetch, { hostname: 'localhost', autoCleanupIncoming: false });
   const listener: RequestListener = (request, response) => {

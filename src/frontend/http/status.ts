@@ -29,7 +29,7 @@ export function statusReport(gateway: Gateway): JsonObject {
     healthy: backends.some(({ health }) => health === 'healthy'),
     version: gateway.options.version,
     audit: gateway.options.recorder.status,
-    session_storage: store && { provider: 'redis', connected: store.status.isUp },
+    session_storage: store.replication && { provider: 'redis', connected: store.replication.status.isUp },
     group_ref: gateway.settings().groupRef ?? '',
   };
 }

@@ -2,11 +2,16 @@ import { randomUUID } from 'node:crypto';
 import type { Caller, Sender } from '../../core/call.js';
 import { withDeadline } from '../../core/deadline.js';
 import { Failure } from '../../core/failure.js';
-import type { Peers, SessionRecord, Store } from '../../core/store.js';
+import type {
+  FieldChange,
+  FieldName,
+  FieldValue,
+  Peers,
+  Replication,
+  SessionRecord,
+} from '../../core/store.js';
 import { Capabilities } from '../../protocol/capabilities.js';
 import type { Outgoing, RpcMessage } from '../../protocol/jsonrpc.js';
-import { parseImplementation, parseLogLevel } from '../../protocol/mcp.js';
-import { asObject, asString, isObject } from '../../util/json.js';
 import type { ClientSession, Handshake, SessionReplication } from '../session.js';
 
 const HOME_WAIT = { waitingFor: 'The replica', timeout: 2000, key: 'fixed' };
@@ -14,7 +19,7 @@ const HOME_WAIT = { waitingFor: 'The replica', timeout: 2000, key: 'fixed' };
 /** What all shared sessions of a replica have in common. */
 export interface SessionSyncParts {
   readonly peers: Peers;
-  readonly status: Store['status'];
+  readonly status: Replication['status'];
   /** Brings this replica's connections, subscriptions and watches in line with the session's record. */
   syncFromStore(caller: Caller): Promise<void>;
 }
@@ -37,17 +42,17 @@ export class SessionSync implements SessionReplication {
     return this.home === this.parts.peers.id;
   }
 
-  get(field: string): unknown {
+  get<Name extends FieldName>(field: Name): FieldValue<Name> | undefined {
     return this.record.get(field);
   }
 
-  async update(field: string, change: (value: unknown) => unknown): Promise<void> {
+  async update<Name extends FieldName>(field: Name, change: FieldChange<Name>): Promise<void> {
     await this.record.update(field, change);
     const { home, record, parts } = this;
     if (this.isHome || !this.hasHome) return;
     // If the home replica does not answer in time, the call must not fail. Another replica will take its place.
     await withDeadline(HOME_WAIT, undefined, (cancellation) =>
-      parts.peers.ask(home, 'follow', { key: record.key }, { cancellation }),
+      parts.peers.request(home, 'follow', { key: record.key }, { cancellation }),
     ).catch(() => {});
   }
 
@@ -81,18 +86,18 @@ export class SessionSync implements SessionReplication {
     await this.record.update('home', () => ({ replica, stream }));
     return () => {
       if (this.session.ended.reason) return;
-      void this.record.update('home', (home) => (asObject(home).stream === stream ? { replica } : home));
+      void this.record.update('home', (home) => (home?.stream === stream ? { replica } : home));
     };
   }
 
   deliver(outgoing: Outgoing): boolean {
     const { home, record, parts } = this;
-    const isOpen = !this.isHome && asObject(record.get('home')).stream && this.hasHome;
-    return Boolean(isOpen) && parts.peers.tell('deliver', { key: record.key, outgoing }, home);
+    const isOpen = !this.isHome && record.get('home')?.stream && this.hasHome;
+    return Boolean(isOpen) && parts.peers.send('deliver', { key: record.key, outgoing }, home);
   }
 
   broadcast(message: RpcMessage): void {
-    this.parts.peers.tell('steer', { key: this.record.key, message });
+    this.parts.peers.send('steer', { key: this.record.key, message });
   }
 
   end(): Promise<void> {
@@ -108,8 +113,9 @@ export class SessionSync implements SessionReplication {
   async syncFromStore(): Promise<void> {
     const { session, record } = this;
     if (record.get('ended')) return session.end('The session was ended at another replica');
-    session.handshake ??= restoreHandshake(record.get('handshake'));
-    session.logLevel = parseLogLevel(record.get('logLevel'));
+    const stored = record.get('handshake');
+    session.handshake ??= stored && { ...stored, capabilities: Capabilities.from(stored.capabilities) };
+    session.logLevel = record.get('logLevel');
     if (!this.isHome) session.streamMoved();
     if (session.handshake) await this.parts.syncFromStore(session.callerFrom(this.sender));
   }
@@ -119,15 +125,6 @@ export class SessionSync implements SessionReplication {
   }
 
   private get home(): string {
-    return asString(asObject(this.record.get('home')).replica) ?? '';
+    return this.record.get('home')?.replica ?? '';
   }
-}
-
-function restoreHandshake(stored: unknown): Handshake | undefined {
-  if (!isObject(stored)) return undefined;
-  return {
-    revision: String(stored.revision),
-    capabilities: Capabilities.from(stored.capabilities),
-    client: parseImplementation(stored.client),
-  };
 }

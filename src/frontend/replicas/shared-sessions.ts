@@ -1,5 +1,5 @@
 import type { Sender } from '../../core/call.js';
-import type { SessionRecord, Store } from '../../core/store.js';
+import type { Peers, Replication, SessionRecord } from '../../core/store.js';
 import { isMessage } from '../../protocol/jsonrpc.js';
 import { sha256Hex } from '../../util/digest.js';
 import type { ClientSession } from '../session.js';
@@ -14,11 +14,11 @@ export class SharedSessions {
   private readonly parts: SessionSyncParts;
 
   constructor(
-    private readonly store: Store,
+    peers: Peers,
+    private readonly replication: Replication,
     syncFromStore: SessionSyncParts['syncFromStore'],
   ) {
-    const { peers, status } = store;
-    this.parts = { peers, status, syncFromStore };
+    this.parts = { peers, status: replication.status, syncFromStore };
     peers.on('follow', async ({ key }) => {
       await this.byKey.get(key)?.syncFromStore();
       return {};
@@ -33,13 +33,13 @@ export class SharedSessions {
   }
 
   begin(session: ClientSession, sender: Sender): void {
-    const fields = { owner: hashOwner(sender), home: { replica: this.store.peers.id } };
-    this.share(session, this.store.sessions.create(session.id, fields), sender);
+    const fields = { owner: hashOwner(sender), home: { replica: this.parts.peers.id } };
+    this.share(session, this.replication.sessions.create(session.id, fields), sender);
   }
 
   /** Loads a session from the store. Returns undefined unless it exists and belongs to this sender. */
   async adopt(id: string, sender: Sender, open: () => ClientSession): Promise<ClientSession | undefined> {
-    const record = await this.store.sessions.load(id);
+    const record = await this.replication.sessions.load(id);
     let session: ClientSession | undefined;
     try {
       if (record?.get('owner') !== hashOwner(sender) || record.get('ended')) return undefined;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { type CompositeConfig, toolsUsedBy } from '../../config/composite.js';
 import type { Settings } from '../../config/schema.js';
-import type { ClientChannel, Handler, Middleware, Outcome, Route, RoutedCall } from '../../core/call.js';
+import type { ClientChannel, Handler, Outcome, Route, RoutedCall } from '../../core/call.js';
 import { Failure, invalidParams, toFailure } from '../../core/failure.js';
 import { type Meter, secondsSince } from '../../core/observer.js';
 import { auditUnavailable, type Recorder } from '../../core/recorder.js';
@@ -31,7 +31,7 @@ export interface CompositeToolsOptions {
 }
 
 /** Serves composite tools. */
-export function compositeTools(options: CompositeToolsOptions): Middleware<RoutedCall> {
+export function compositeTools(options: CompositeToolsOptions): Handler<RoutedCall> {
   const { settings, router, meter } = options;
   const compiled = new WeakMap<CompositeConfig, Workflow>();
 
@@ -77,7 +77,7 @@ export function compositeTools(options: CompositeToolsOptions): Middleware<Route
     }
   }
 
-  return (next) => (call) => (call.route.builtIn === 'workflow' ? serve(call) : next(call));
+  return serve;
 }
 
 function createHost(

@@ -1,6 +1,6 @@
 import { FIND_TOOL } from '../../catalog/built-in-tools.js';
 import type { Settings } from '../../config/schema.js';
-import type { Handler, Middleware, Outcome, RoutedCall } from '../../core/call.js';
+import type { Handler, Outcome, RoutedCall } from '../../core/call.js';
 import type { Logger } from '../../core/logger.js';
 import { type Meter, secondsSince } from '../../core/observer.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
@@ -24,13 +24,7 @@ export interface SearchOptions {
 }
 
 /** Serves `find_tool` and `call_tool`. */
-export function searchTools({
-  settings,
-  catalogs,
-  meter,
-  log,
-  enter,
-}: SearchOptions): Middleware<RoutedCall> {
+export function searchTools({ settings, catalogs, meter, log, enter }: SearchOptions): Handler<RoutedCall> {
   let engine: Promise<ToolSearch> | undefined;
   const baselines = new WeakMap<readonly JsonObject[], number>();
 
@@ -72,7 +66,7 @@ export function searchTools({
       return toolError(
         "invalid arguments: give only tool_name, as a string, and parameters, as an object of the tool's arguments",
       );
-    if (catalogs.forCaller(call.caller).toolRoutes.get(name)?.builtIn === 'search') return notFound(name);
+    if (catalogs.forCaller(call.caller).toolRoutes.get(name)?.builtIn?.isDelegating) return notFound(name);
 
     const {
       params: { _meta },
@@ -113,7 +107,7 @@ export function searchTools({
     return outcome;
   }
 
-  return (next) => (call) => (call.route.builtIn === 'search' ? serve(call) : next(call));
+  return serve;
 }
 
 /** Estimates tokens in the same way as ToolHive. */

@@ -25,10 +25,10 @@ export interface Parking {
  * it stays open at the backend while the client gets the request as a result, and it resumes with the client's
  * retry.
  */
-export function createParking(options: ParkedCallsOptions, peers: Peers | undefined): Parking {
-  const calls = new ParkedCalls(options, `${HANDLE_PREFIX}${peers?.id ?? ''}:`);
+export function createParking(options: ParkedCallsOptions, peers: Peers): Parking {
+  const calls = new ParkedCalls(options, `${HANDLE_PREFIX}${peers.id}:`);
 
-  peers?.on('resume', async (body, { cancellation, onProgress }) => {
+  peers.on('resume', async (body, { cancellation, onProgress }) => {
     const params = asObject(body.params);
     const channel: ClientChannel = { notify: (method, params) => onProgress?.({ method, params }) };
     const round = { params, cancellation, channel };
@@ -40,11 +40,11 @@ export function createParking(options: ParkedCallsOptions, peers: Peers | undefi
   });
 
   const middleware: Middleware<RoutedCall> = (next) => (call) => {
-    if (call.channel.request || !methodInfo(call.method).mayRequireInput) return next(call);
+    if (!methodInfo(call.method).mayRequireInput) return next(call);
     const handle = asString(call.params.requestState);
     if (handle?.startsWith(HANDLE_PREFIX)) {
       const [, replica = ''] = handle.split(':');
-      return peers && replica !== peers.id ? resumeAt(peers, replica, call) : calls.resume(handle, call);
+      return replica !== peers.id ? resumeAt(peers, replica, call) : calls.resume(handle, call);
     }
     return call.caller.capabilities.acceptsServerRequests ? calls.start(call, next) : next(call);
   };
@@ -68,7 +68,7 @@ async function resumeAt(
     else channel.notify(String(message.method), asObject(message.params));
   };
   const outcome = await peers
-    .ask(replica, 'resume', { params, wantsRecordedAs: true }, { cancellation, onProgress })
+    .request(replica, 'resume', { params, wantsRecordedAs: true }, { cancellation, onProgress })
     .then((result): Outcome => ({ result }), failed);
   return { ...outcome, recordedAs };
 }

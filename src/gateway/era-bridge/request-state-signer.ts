@@ -28,12 +28,12 @@ export class RequestStateSigner {
   private readonly keys = generateKeyPairSync('ed25519');
   private readonly replicaKeys = new LRUCache<string, KeyObject>({ max: MAX_REPLICA_KEYS });
 
-  constructor(private readonly keyValues: KeyValueStore | undefined) {}
+  constructor(private readonly keyValues: KeyValueStore) {}
 
   async sign({ first, inner }: RoundState, call: RoutedCall, lifetime: number): Promise<string> {
     const { SignJWT } = await import('jose/jwt/sign');
     const publicKey = this.keys.publicKey.export({ type: 'spki', format: 'pem' }).toString();
-    await this.keyValues?.put(`key ${this.keyId}`, publicKey, 2 * lifetime);
+    await this.keyValues.put(`key ${this.keyId}`, publicKey, 2 * lifetime);
     return new SignJWT({ first, inner, owner: hashOwner(call) })
       .setProtectedHeader({ alg: 'EdDSA', kid: this.keyId })
       .setSubject(hashRequest(call))
@@ -63,7 +63,7 @@ export class RequestStateSigner {
   private async findPublicKey(keyId: string): Promise<KeyObject> {
     if (keyId === this.keyId) return this.keys.publicKey;
     const key =
-      this.replicaKeys.get(keyId) ?? createPublicKey((await this.keyValues?.get(`key ${keyId}`)) ?? '');
+      this.replicaKeys.get(keyId) ?? createPublicKey((await this.keyValues.get(`key ${keyId}`)) ?? '');
     this.replicaKeys.set(keyId, key);
     return key;
   }

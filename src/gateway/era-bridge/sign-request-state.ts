@@ -9,10 +9,7 @@ import { RequestStateSigner } from './request-state-signer.js';
  * For a client that takes only `input_required`. It signs the `requestState` that the client carries from one round
  * to the next, and links the audit events of the rounds.
  */
-export function signRequestState(
-  settings: Settings,
-  keyValues: KeyValueStore | undefined,
-): Middleware<RoutedCall> {
+export function signRequestState(settings: Settings, keyValues: KeyValueStore): Middleware<RoutedCall> {
   const signer = new RequestStateSigner(keyValues);
 
   async function round(call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {

@@ -21,7 +21,7 @@ export function authorize(currentAccess: CurrentAccess): Middleware<RoutedCall> 
     const accessControl = currentAccess();
     // Unsubscribing needs no permission, because the permission may have been withdrawn since. A delegating tool
     // needs none, because the calls that it makes are authorized.
-    const isExempt = call.method === 'resources/unsubscribe' || call.route.builtIn === 'search';
+    const isExempt = call.method === 'resources/unsubscribe' || call.route.builtIn?.isDelegating;
     return accessControl.restricts && !isExempt ? checkAndCall(accessControl, call, next) : next(call);
   };
 }

@@ -9,11 +9,10 @@ import { type Failure, invalidParams, overLimit } from '../../core/failure.js';
 import { type MemoryBudget, MemoryReservation } from '../../core/memory-budget.js';
 import type { Relay } from '../../core/relay.js';
 import type { SharedSession } from '../../core/store.js';
-import { asArray, asObject, type JsonObject } from '../../util/json.js';
+import type { JsonObject } from '../../util/json.js';
 import { sizeOfValue } from '../../util/memory-size.js';
 import type { Router } from '../router.js';
 
-const FIELD = 'subscriptions';
 const MAX_URI_CHARS = 8192;
 /**
  * The memory that the gateway and its backend connection use for one subscription, besides the URI and the caller.
@@ -96,7 +95,8 @@ export function createSubscriptions({
     stream.ended.onCancel(() => {
       reservation.release();
       // The record outlives its session, so it must not keep a list that is no longer charged to the memory budget.
-      if (session?.shared?.hasEnded) void session.shared.update(FIELD, withoutAny);
+      if (session?.shared?.hasEnded)
+        void session.shared.update('subscriptions', (stored) => (stored?.length ? [] : stored));
     });
     return reservation;
   }
@@ -164,7 +164,7 @@ export function createSubscriptions({
   async function syncFromStore(caller: Caller): Promise<void> {
     const { session } = caller;
     if (!session?.shared) return;
-    const stored = routesIn(session.shared.get(FIELD));
+    const stored = session.shared.get('subscriptions') ?? [];
     // Another replica has accepted this list and it is already in memory, so refusing it would free nothing.
     if (!session.ended.reason) recordReservationFor(caller, session).resize(sizeInRecord(stored));
     const wanted = session.shared.isHome ? stored : [];
@@ -188,7 +188,7 @@ export function createSubscriptions({
     shared: SharedSession,
   ): Promise<Outcome> {
     const { backend, target } = call.route;
-    await shared.update(FIELD, (stored) => {
+    await shared.update('subscriptions', (stored) => {
       if (stream.ended.reason) throw stream.ended.reason;
       const routes = [...without(call.route, stored), { backend, target }];
       if (routes.length > limits.maxSubscriptions)
@@ -207,7 +207,7 @@ export function createSubscriptions({
   }
 
   async function removeShared(call: RoutedCall, shared: SharedSession): Promise<Outcome> {
-    await shared.update(FIELD, (stored) => without(call.route, stored));
+    await shared.update('subscriptions', (stored) => without(call.route, stored));
     return { result: {} };
   }
 
@@ -241,18 +241,8 @@ function routeKey({ backend, target }: Route): string {
   return JSON.stringify([backend, target]);
 }
 
-function routesIn(stored: unknown): Route[] {
-  return asArray(stored)
-    .map(asObject)
-    .map(({ backend, target }) => ({ backend: String(backend), target: String(target) }));
-}
-
-function without(route: Route, stored: unknown): Route[] {
-  return routesIn(stored).filter((other) => routeKey(other) !== routeKey(route));
-}
-
-function withoutAny(stored: unknown): unknown {
-  return asArray(stored).length > 0 ? [] : stored;
+function without(route: Route, stored: readonly Route[] = []): Route[] {
+  return stored.filter((other) => routeKey(other) !== routeKey(route));
 }
 
 function sizeInRecord(routes: readonly Route[]): number {
