@@ -91,14 +91,14 @@ export class App {
     const gateway = new Gateway({
       ...common,
       config,
-      recorder: telemetry?.watch(logs.recorder) ?? logs.recorder,
+      recorder: telemetry?.wrapRecorder(logs.recorder) ?? logs.recorder,
       attach: cluster?.attach,
       store,
       observer: telemetry,
     });
     settings = gateway.settings;
     const frontend = new Frontend(gateway, await createAuthenticator(settings, log));
-    telemetry?.follow(() => frontend.stats);
+    telemetry?.observe(() => frontend.stats);
     return new App(options, { gateway, frontend, store, telemetry, logs, cluster, initial, load });
   }
 

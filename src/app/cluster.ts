@@ -4,7 +4,7 @@ import type { Environment } from '../config/variables.js';
 import type { Logger } from '../core/logger.js';
 import type { Pipe } from '../core/pipe.js';
 import type { Gateway } from '../gateway/gateway.js';
-import type { Discovery } from '../kubernetes/gateway/discovery.js';
+import type { MemberDiscovery } from '../kubernetes/gateway/discovery.js';
 import { errorMessage } from '../util/errors.js';
 
 /** What a gateway in a pod does with the Kubernetes API server. */
@@ -16,7 +16,7 @@ export interface ClusterIntegration {
 
 /** The discovery and status reports of a running gateway. */
 export interface Membership {
-  readonly discovery: Discovery | undefined;
+  readonly discovery: MemberDiscovery | undefined;
   stop(): void;
 }
 
@@ -31,24 +31,24 @@ export async function connectToCluster(
   const needsApi =
     discovers || config.backends.some((backend) => backend.transport === 'stdio' && backend.attach);
   if (!needsApi && !(name && namespace)) return undefined;
-  const [{ Api }, { attachTo }, { Discovery }, { Reporter }] = await Promise.all([
+  const [{ KubernetesApi }, { attachTo }, { MemberDiscovery }, { StatusReporter }] = await Promise.all([
     import('../kubernetes/cluster/api.js'),
     import('../kubernetes/cluster/attach.js'),
     import('../kubernetes/gateway/discovery.js'),
     import('../kubernetes/gateway/reporter.js'),
   ]);
   try {
-    const api = new Api();
+    const api = new KubernetesApi();
     return {
       attach: (target) => attachTo(api, target),
       join(gateway, membersChanged) {
-        const discovery = discovers ? new Discovery(api, namespace, membersChanged, log) : undefined;
+        const discovery = discovers ? new MemberDiscovery(api, namespace, membersChanged, log) : undefined;
         const backends = (): Gateway['backends'] | undefined =>
           gateway.whyNotReady ? undefined : gateway.backends;
         const interval = (): number => gateway.settings().operational.failureHandling.statusReportingInterval;
         const reporter =
           name && namespace
-            ? new Reporter(api, {
+            ? new StatusReporter(api, {
                 name,
                 namespace,
                 backends,

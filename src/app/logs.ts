@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Chain, lastRecordIn } from '../audit/chain/chain.js';
-import { encrypterFor } from '../audit/encryption.js';
+import { Chain, findLastRecord } from '../audit/chain/chain.js';
+import { createEncrypter } from '../audit/encryption.js';
 import { Ledger } from '../audit/ledger.js';
 import { AuditRecorder } from '../audit/recorder.js';
 import { LogFile } from '../audit/sink/file.js';
@@ -147,9 +147,9 @@ export function openLogs(
 function openLedger(lines: LineSink, { logFile, signingKeyFile, encryptDataTo }: AuditConfig): Ledger {
   return new Ledger({
     lines,
-    chain: new Chain(logFile ? lastRecordIn(logFile) : undefined),
+    chain: new Chain(logFile ? findLastRecord(logFile) : undefined),
     signingKey: signingKeyFile ? readSigningKey(signingKeyFile, 'private') : undefined,
-    encrypt: encryptDataTo ? encrypterFor(readEncryptionKey(encryptDataTo, 'public')) : undefined,
+    encrypt: encryptDataTo ? createEncrypter(readEncryptionKey(encryptDataTo, 'public')) : undefined,
   });
 }
 

@@ -8,7 +8,7 @@ import { ConfigError } from '../config/problems.js';
 import type { Environment } from '../config/variables.js';
 import type { Secrets } from '../core/secrets.js';
 import { checkAttachesToOwnPod } from '../kubernetes/gateway/own-pod.js';
-import type { laptopConfigOf } from '../kubernetes/laptop.js';
+import type { buildLocalConfig } from '../kubernetes/local-config.js';
 import { holdsResources } from '../kubernetes/resources/detect.js';
 import { errorMessage } from '../util/errors.js';
 import { asString, type JsonObject } from '../util/json.js';
@@ -41,16 +41,16 @@ export async function createSetupLoader(
   options: Omit<SetupOptions, 'documents'>,
 ): Promise<() => Setup> {
   const first = readDocuments(choice.file);
-  const laptop = holdsResources(first) ? await import('../kubernetes/laptop.js') : undefined;
+  const local = holdsResources(first) ? await import('../kubernetes/local-config.js') : undefined;
   const unused = [first];
-  return () => loadSetup(choice, { ...options, documents: unused.pop() }, laptop?.laptopConfigOf);
+  return () => loadSetup(choice, { ...options, documents: unused.pop() }, local?.buildLocalConfig);
 }
 
 /** Throws a `ConfigError` with everything that is wrong in the config, its policies or its pins. */
 export function loadSetup(
   { file, name }: ConfigSelection,
   { environment, withPins = true, documents = readDocuments(file) }: SetupOptions,
-  fromResources: typeof laptopConfigOf | undefined,
+  fromResources: typeof buildLocalConfig | undefined,
 ): Setup {
   const isResources = holdsResources(documents);
   if (isResources && !fromResources)
@@ -72,13 +72,13 @@ export function loadSetup(
       };
     }
   };
-  const laptop = isResources ? fromResources?.(file, documents, name, inspectConfig) : undefined;
+  const local = isResources ? fromResources?.(file, documents, name, inspectConfig) : undefined;
   const loaded = loadConfig(
-    laptop?.source ?? readConfigSource(file, documents),
-    laptop?.environment ?? environment,
+    local?.source ?? readConfigSource(file, documents),
+    local?.environment ?? environment,
     inspect,
   );
-  return { ...loaded, warnings: laptop?.warnings ?? loaded.warnings, policies, pins };
+  return { ...loaded, warnings: local?.warnings ?? loaded.warnings, policies, pins };
 }
 
 /** Finds the problems in a config's policies and composite tools, which its schema cannot check. */

@@ -5,14 +5,14 @@ import type { RpcError } from '../protocol/jsonrpc.js';
 import { eraOf } from '../protocol/mcp.js';
 import { isNotificationMethod, methodInfo } from '../protocol/methods.js';
 
-export function typeOfRequest(method: string | undefined): EventType {
+export function requestEventType(method: string | undefined): EventType {
   return (!isNotificationMethod(method) && methodInfo(method).eventType) || 'mcp_request';
 }
 
-export function typeOf({ kind, method, workflow, outcome }: Operation): EventType {
+export function eventType({ kind, method, workflow, outcome }: Operation): EventType {
   switch (kind) {
     case 'request':
-      return outcome.recordedAs ? 'mcp_request' : typeOfRequest(method);
+      return outcome.recordedAs ? 'mcp_request' : requestEventType(method);
     case 'notification':
       return (isNotificationMethod(method) && methodInfo(method).eventType) || 'mcp_notification';
     case 'stream':
@@ -26,14 +26,15 @@ export function typeOf({ kind, method, workflow, outcome }: Operation): EventTyp
   }
 }
 
-export interface Verdict {
+/** The outcome of an operation, as its event reports it. */
+export interface EventOutcome {
   readonly outcome: 'success' | 'failure' | 'denied' | 'error' | 'application_error';
   readonly reason?: FailureReason | 'tool_error';
-  /** As the client received it. */
+  /** The error as the client received it. */
   readonly error?: RpcError;
 }
 
-export function verdictOf({ outcome, caller, method }: Operation, config: AuditConfig): Verdict {
+export function classifyOutcome({ outcome, caller, method }: Operation, config: AuditConfig): EventOutcome {
   if (outcome.recordedAs) return { outcome: 'success' };
   if (!outcome.failure) {
     const isToolError = method === 'tools/call' && outcome.result.isError === true;
@@ -46,7 +47,7 @@ export function verdictOf({ outcome, caller, method }: Operation, config: AuditC
   return named === 'success' ? { outcome: named } : { outcome: named, reason: outcome.failure.reason, error };
 }
 
-function toolHiveOutcome(status: number, { detectApplicationErrors }: AuditConfig): Verdict['outcome'] {
+function toolHiveOutcome(status: number, { detectApplicationErrors }: AuditConfig): EventOutcome['outcome'] {
   if (status === 401 || status === 403) return 'denied';
   if (status >= 500) return 'error';
   if (status >= 400) return 'failure';

@@ -1,12 +1,12 @@
 import { asString, isObject, type JsonObject } from '../util/json.js';
-import { cutToBytes } from './cut.js';
+import { truncateToBytes } from './truncate.js';
 
 const FIELD_BYTES = 256;
-/** Hops past this size are counted as omitted, so that the event stays within its own bound. */
+/** Actors beyond this size are counted as omitted, so that the event stays within its own size limit. */
 const MAX_CHAIN_BYTES = 5 * 1024;
 
-/** The token's RFC 8693 `act` chain in ToolHive's shape: the party that presented the token comes first. */
-export function delegationOf(act: unknown, maxDepth: number): JsonObject | undefined {
+/** Converts the token's RFC 8693 `act` chain to ToolHive's shape. The party that presented the token comes first. */
+export function buildDelegation(act: unknown, maxDepth: number): JsonObject | undefined {
   if (act === undefined || act === null) return undefined;
   const chain: JsonObject[] = [];
   let omitted = 0;
@@ -17,7 +17,7 @@ export function delegationOf(act: unknown, maxDepth: number): JsonObject | undef
     const hop: JsonObject = {};
     for (const key of ['iss', 'sub']) {
       const value = asString(actor[key]);
-      if (value !== undefined) hop[key] = cutToBytes(value, FIELD_BYTES);
+      if (value !== undefined) hop[key] = truncateToBytes(value, FIELD_BYTES);
       else if (key in actor) malformedReason ??= `${key}_not_string`;
     }
     bytes += Buffer.byteLength(`${JSON.stringify(hop)},`);

@@ -10,18 +10,20 @@ import { findSubject } from '../protocol/methods.js';
 import { readTraceContext } from '../protocol/trace-context.js';
 import { asString, type JsonObject, mapValues } from '../util/json.js';
 import { truncateToChars } from '../util/strings.js';
-import { timeOf } from './chain/format.js';
-import { verdictOf } from './classify.js';
-import { cutToBytes } from './cut.js';
-import { delegationOf } from './delegation.js';
-import { payloadOf } from './payload.js';
+import { toTimeField } from './chain/format.js';
+import { classifyOutcome } from './classify.js';
+import { buildDelegation } from './delegation.js';
+import { buildPayload } from './payload.js';
 import { Redaction } from './redaction.js';
+import { truncateToBytes } from './truncate.js';
 
-// These caps keep an event without `data` under 16 KiB, where container runtimes split a line.
+// These limits keep an event without `data` under 16 KiB, which is where container runtimes split a line.
 const NAME_BYTES = 2048;
 const LABEL_BYTES = 256;
 const MESSAGE_CHARS = 256;
-/** More than is kept, so that a secret which the cut would split is still known. */
+/**
+ * More of a message is masked than is kept, so that a secret is still recognized if the truncation would split it.
+ */
 const MASKED_MESSAGE_CHARS = 16 * 1024;
 const MAX_POLICIES = 16;
 const POLICY_BYTES = 64;
@@ -34,7 +36,7 @@ export interface EventContext {
   readonly secrets: Secrets;
 }
 
-/** Members left undefined are not written. */
+/** Builds the audit event of an operation. Members that are undefined are not written. */
 export function buildEvent(
   operation: Operation,
   type: EventType,
@@ -42,21 +44,21 @@ export function buildEvent(
   { config, gateway, secrets }: EventContext,
 ): JsonObject {
   const { caller, method, params = {}, outcome, toClient } = operation;
-  const { outcome: named, reason, error } = verdictOf(operation, config);
+  const { outcome: named, reason, error } = classifyOutcome(operation, config);
   const backend = outcome.route?.builtIn ? undefined : (outcome.route?.backend ?? toClient?.backend);
   const subject = method === undefined ? operation.subject : findSubject(method, params);
   const { user, source } = caller;
   const trace = operation.trace ?? readTraceContext(readMeta(params)) ?? source.trace;
   const redaction = new Redaction(config.redact, caller, secrets);
-  // Before the error message, which is masked with what this finds.
-  const data = payloadOf(operation, config, redaction);
+  // This comes before the error message, because the secrets that it finds are masked there too.
+  const data = buildPayload(operation, config, redaction);
   const shown = (name: string | undefined): string | undefined =>
-    cut(
+    truncate(
       name && subject?.type === 'resource' ? redaction.clientText(name.slice(0, 2 * NAME_BYTES)) : name,
       NAME_BYTES,
     );
   return {
-    time: timeOf(loggedAt),
+    time: toTimeField(loggedAt),
     level: 'AUDIT',
     msg: 'audit_event',
     audit_id: operation.id ?? randomUUID(),
@@ -64,19 +66,19 @@ export function buildEvent(
     logged_at: loggedAt,
     outcome: named,
     component: config.dialect ? gateway : (backend ?? gateway),
-    source: sourceOf(caller),
+    source: describeSource(caller),
     subjects: {
-      user: cut(user.name),
-      user_id: config.dialect && user === ANONYMOUS_USER ? undefined : cut(user.id),
-      client_name: cut(asString(user.claims.client_name)),
-      client_version: cut(asString(user.claims.client_version)),
+      user: truncate(user.name),
+      user_id: config.dialect && user === ANONYMOUS_USER ? undefined : truncate(user.id),
+      client_name: truncate(asString(user.claims.client_name)),
+      client_version: truncate(asString(user.claims.client_version)),
     },
     target: {
-      endpoint: cut(source.endpoint) || undefined,
-      method: cut(method),
+      endpoint: truncate(source.endpoint) || undefined,
+      method: truncate(method),
       name: shown(subject?.name),
       type: subject?.type ?? 'endpoint',
-      ...(operation.workflow && mapValues(operation.workflow.target, (text) => cut(text))),
+      ...(operation.workflow && mapValues(operation.workflow.target, (text) => truncate(text))),
     },
     metadata: {
       extra: {
@@ -94,31 +96,31 @@ export function buildEvent(
         result_type: outcome.result && isInputRequired(outcome.result) ? 'input_required' : undefined,
         session: caller.session?.digest,
         parent_audit_id: outcome.parentId ?? operation.parentId,
-        mcp_version: cut(caller.revision),
+        mcp_version: truncate(caller.revision),
         trace_id: TRACEPARENT.exec(trace?.traceparent ?? '')?.[1],
         direction: toClient && 'to_client',
-        policies: outcome.policies?.slice(0, MAX_POLICIES).map((id) => cutToBytes(id, POLICY_BYTES)),
+        policies: outcome.policies?.slice(0, MAX_POLICIES).map((id) => truncateToBytes(id, POLICY_BYTES)),
         ...operation.extra,
       },
     },
-    delegation: delegationOf(user.claims.act, config.maxDelegationDepth),
-    // Last, since some stores look for fields only in the start of a line.
+    delegation: buildDelegation(user.claims.act, config.maxDelegationDepth),
+    // This comes last, because some log stores look for fields only at the start of a line.
     data,
   };
 }
 
-function sourceOf({ source, client }: Caller): JsonObject {
+function describeSource({ source, client }: Caller): JsonObject {
   return {
     type: source.transport === 'stdio' || source.transport === 'none' ? 'local' : 'network',
     value: source.address,
     extra: {
-      user_agent: cut(source.userAgent),
-      request_id: cut(source.requestId),
-      client: client && { name: cut(client.name), version: cut(client.version) },
+      user_agent: truncate(source.userAgent),
+      request_id: truncate(source.requestId),
+      client: client && { name: truncate(client.name), version: truncate(client.version) },
     },
   };
 }
 
-function cut(text: string | undefined, maxBytes = LABEL_BYTES): string | undefined {
-  return text && cutToBytes(text, maxBytes);
+function truncate(text: string | undefined, maxBytes = LABEL_BYTES): string | undefined {
+  return text && truncateToBytes(text, maxBytes);
 }

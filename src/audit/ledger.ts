@@ -16,7 +16,10 @@ export interface LedgerOptions {
   readonly encrypt?: Encrypt;
 }
 
-/** Turns records into lines: encrypted if asked, chained, and sealed every few seconds. */
+/**
+ * Turns records into lines. It encrypts their data if asked, chains them, and writes a signed checkpoint every few
+ * seconds.
+ */
 export class Ledger {
   readonly clock = new Clock();
   private readonly encrypting = new Set<Promise<unknown>>();
@@ -25,7 +28,7 @@ export class Ledger {
 
   constructor(private readonly options: LedgerOptions) {}
 
-  /** Takes the record over. Resolves as `LineSink.write` does. */
+  /** Appends a record, which it may modify. It resolves as `LineSink.write` does. */
   append(record: JsonObject): Promise<boolean> {
     const { encrypt } = this.options;
     if (!encrypt || record.data === undefined) return this.chainAndWrite(record);
@@ -34,10 +37,10 @@ export class Ledger {
     return encrypted.then((data) => this.chainAndWrite({ ...record, data }));
   }
 
-  /** Writes the last checkpoint. A record after it would look forged, so none is taken. */
+  /** Writes the last checkpoint. No record is accepted afterwards, because it would look forged. */
   async close(): Promise<void> {
     await Promise.allSettled(this.encrypting);
-    if (!this.isClosed) this.seal(true);
+    if (!this.isClosed) this.checkpoint(true);
     this.isClosed = true;
   }
 
@@ -46,14 +49,14 @@ export class Ledger {
     const { chain, signingKey } = this.options;
     chain.link(record);
     const written = this.write(record);
-    // The first at once, because a chain without any seal cannot be told from a forged one.
-    if (chain.length === 1) this.seal(false);
+    // The first checkpoint is written at once, because a chain without any cannot be told from a forged one.
+    if (chain.length === 1) this.checkpoint(false);
     else if (signingKey)
-      this.sealTimer ??= setTimeout(() => this.seal(false), CHECKPOINT_INTERVAL_MS).unref();
+      this.sealTimer ??= setTimeout(() => this.checkpoint(false), CHECKPOINT_INTERVAL_MS).unref();
     return written;
   }
 
-  private seal(isFinal: boolean): void {
+  private checkpoint(isFinal: boolean): void {
     clearTimeout(this.sealTimer);
     this.sealTimer = undefined;
     const { chain, signingKey } = this.options;

@@ -3,16 +3,16 @@ import type { Operation } from '../core/recorder.js';
 import { methodInfo } from '../protocol/methods.js';
 import type { JsonObject } from '../util/json.js';
 import { stringifyJson } from '../util/wire-json.js';
-import { cutToBytes } from './cut.js';
 import type { Redaction } from './redaction.js';
+import { truncateToBytes } from './truncate.js';
 
-/** The event's `data`: the arguments and the result, as far as the config asks for them. */
-export function payloadOf(
+/** Builds the event's `data`: the arguments and the result, as far as the config asks for them. */
+export function buildPayload(
   { kind, method, params, outcome }: Operation,
   config: AuditConfig,
   redaction: Redaction,
 ): JsonObject | undefined {
-  // The events of the composite and of its calls have all the data.
+  // A workflow event has no data, because the events of the composite tool and of its calls have it all.
   if (kind === 'workflow') return undefined;
   const { includeRequestData, includeResponseData, maxDataSize } = config;
   const sent = methodInfo(method).hasArguments ? params?.arguments : params;
@@ -27,5 +27,5 @@ export function payloadOf(
 function fit(value: unknown, maxBytes: number): unknown {
   const json = stringifyJson(value);
   const size = Buffer.byteLength(json);
-  return size <= maxBytes ? value : { truncated: true, size, preview: cutToBytes(json, maxBytes) };
+  return size <= maxBytes ? value : { truncated: true, size, preview: truncateToBytes(json, maxBytes) };
 }

@@ -1,3 +1,4 @@
+import type { AuditConfig } from '../config/schema.js';
 import { type Caller, SYSTEM_CALLER } from '../core/call.js';
 import { Failure } from '../core/failure.js';
 import {
@@ -10,36 +11,35 @@ import {
 import { UNKNOWN_USER } from '../core/user.js';
 import { waitAtMost } from '../util/async.js';
 import type { JsonObject } from '../util/json.js';
-import type { TokenBucket } from '../util/token-bucket.js';
-import { extraOf } from './chain/format.js';
-import { typeOf } from './classify.js';
+import { TokenBucket } from '../util/token-bucket.js';
+import { readExtra } from './chain/format.js';
+import { eventType } from './classify.js';
 import { buildEvent, type EventContext } from './event.js';
 import type { Ledger } from './ledger.js';
+import { RequestCounter } from './request-counter.js';
 import type { Sink } from './sink/sink.js';
-import { createStrangerQuota, isFromStranger } from './stranger-quota.js';
-import { Tally } from './tally.js';
 
-/** Under `onFailure: continue`, a reader that has stopped must not hold replies for ever. */
+/** With `onFailure: continue`, a reader that has stopped holds a reply back for at most this long. */
 const CONTINUE_WAIT_MS = 1000;
 
 const GO_ON = Promise.resolve(true);
 const HOLD_BACK = Promise.resolve(false);
 
-/** Decides which operations get an event, and what becomes of them while the sink is in trouble. */
+/** Decides which operations get an event, and what happens to them while the audit log cannot be written. */
 export class AuditRecorder implements Recorder {
   private readonly types: ReadonlySet<EventType>;
   private readonly quota: TokenBucket;
-  private readonly strangers = this.tallyOf(
+  private readonly strangers = this.counterFor(
     new Failure('unauthenticated', 'Unauthenticated requests past the rate at which each is recorded', {
       status: 401,
     }),
   );
-  private readonly turnedAway = this.tallyOf(
+  private readonly turnedAway = this.counterFor(
     new Failure('internal_error', 'Requests refused while the audit log could not be written', {
       status: 503,
     }),
   );
-  /** The calls whose intent is on record and whose event is to come. */
+  /** The calls that have an intent record and no event yet. */
   private readonly intended = new Set<string | undefined>();
   private lost = 0;
   private lostOnRecord = 0;
@@ -52,11 +52,11 @@ export class AuditRecorder implements Recorder {
     const { eventTypes, excludeEventTypes } = context.config;
     const included = eventTypes.length > 0 ? eventTypes : EVENT_TYPES;
     this.types = new Set(included.filter((type) => !excludeEventTypes.includes(type)));
-    this.quota = createStrangerQuota(context.config);
+    this.quota = createUnauthenticatedQuota(context.config);
   }
 
   get isRefusing(): boolean {
-    return !this.carriesOn && !this.sink.isHealthy;
+    return !this.continuesOnFailure && !this.sink.isHealthy;
   }
 
   get status(): AuditStatus {
@@ -69,29 +69,30 @@ export class AuditRecorder implements Recorder {
   }
 
   record(operation: Operation): Promise<boolean> {
-    const type = typeOf(operation);
+    const type = eventType(operation);
     if (!this.types.has(type) && !this.intended.has(operation.id)) return GO_ON;
     const { id, caller, toClient, kind } = operation;
-    if (isFromStranger(operation) && (this.isRefusing || !this.quota.take())) {
+    if (isUnauthenticated(operation) && (this.isRefusing || !this.quota.take())) {
       this.strangers.add(caller.source.address);
       return GO_ON;
     }
-    // What was admitted is always kept, which bounds the backlog. What is refused at the door never was.
-    const isAtDoor = id === undefined && !toClient && kind !== 'change';
-    if (isAtDoor && !this.admits(caller)) return HOLD_BACK;
+    // The event of an admitted call is always kept, which bounds the backlog. A request that was refused before the
+    // pipeline has not been admitted yet.
+    const isBeforePipeline = id === undefined && !toClient && kind !== 'change';
+    if (isBeforePipeline && !this.admits(caller)) return HOLD_BACK;
     const event = buildEvent(operation, type, this.ledger.clock.timestamp(), this.context);
-    if (this.intended.delete(id)) extraOf(event).intent = true;
+    if (this.intended.delete(id)) readExtra(event).intent = true;
     return this.append(event);
   }
 
   recordIntent(operation: Operation): Promise<boolean> {
-    const type = typeOf(operation);
+    const type = eventType(operation);
     if (!this.types.has(type)) return GO_ON;
     this.intended.add(operation.id);
     const context = { ...this.context, config: { ...this.context.config, includeResponseData: false } };
     const intent = buildEvent(operation, type, this.ledger.clock.timestamp(), context);
-    extraOf(intent).duration_ms = undefined;
-    // Without a `type`, so that no query for events counts the call twice.
+    readExtra(intent).duration_ms = undefined;
+    // An intent has no `type`, so that no query for events counts the call twice.
     return this.append({ ...intent, msg: 'audit_intent', type: undefined, outcome: undefined });
   }
 
@@ -101,24 +102,24 @@ export class AuditRecorder implements Recorder {
     this.turnedAway.flush();
   }
 
-  private get carriesOn(): boolean {
+  private get continuesOnFailure(): boolean {
     return this.context.config.onFailure === 'continue';
   }
 
   private append(record: JsonObject): Promise<boolean> {
-    if (!this.carriesOn) return this.ledger.append(record);
+    if (!this.continuesOnFailure) return this.ledger.append(record);
     if (this.sink.isFull) {
       this.lost++;
       return GO_ON;
     }
-    if (this.lost > this.lostOnRecord) extraOf(record).lost_before = this.lost - this.lostOnRecord;
+    if (this.lost > this.lostOnRecord) readExtra(record).lost_before = this.lost - this.lostOnRecord;
     this.lostOnRecord = this.lost;
     return waitAtMost(CONTINUE_WAIT_MS, this.ledger.append(record)).then(() => true);
   }
 
-  private tallyOf(failure: Failure): Tally {
+  private counterFor(failure: Failure): RequestCounter {
     const caller = { ...SYSTEM_CALLER, user: UNKNOWN_USER };
-    return new Tally((counted) => {
+    return new RequestCounter((counted) => {
       if (!this.sink.isHealthy) return false;
       const operation: Operation = {
         kind: 'http',
@@ -131,4 +132,31 @@ export class AuditRecorder implements Recorder {
       return true;
     });
   }
+}
+
+const HOUR_MS = 3_600_000;
+/** Roughly the largest event that a refused request can cause. */
+const EVENT_BYTES = 2048;
+const SHARE_OF_ROTATED_LOG = 0.1;
+
+/**
+ * Whether a request has no accepted token, or comes from a web page that is not allowed. Anyone can send any number
+ * of those.
+ */
+export function isUnauthenticated({ caller, kind, outcome }: Operation): boolean {
+  return (
+    caller.user === UNKNOWN_USER ||
+    (kind === 'http' && outcome.failure?.reason === 'denied' && !caller.user.token)
+  );
+}
+
+/** Limits how many such requests get an event of their own, with a bucket that refills over an hour. */
+export function createUnauthenticatedQuota({
+  maxUnauthenticatedPerHour,
+  rotation,
+}: AuditConfig): TokenBucket {
+  const room = rotation
+    ? (rotation.maxSize * (rotation.maxFiles + 1) * SHARE_OF_ROTATED_LOG) / EVENT_BYTES
+    : Number.POSITIVE_INFINITY;
+  return new TokenBucket(Math.min(maxUnauthenticatedPerHour, Math.ceil(room)), HOUR_MS);
 }

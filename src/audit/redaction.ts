@@ -3,18 +3,18 @@ import { looksSecret, MASK, passthroughSecrets, type Secrets } from '../core/sec
 import { isObject } from '../util/json.js';
 import { wellFormed } from '../util/strings.js';
 import { stringifyJson } from '../util/wire-json.js';
-import { Repeats } from './repeats.js';
-import { maskShapes } from './secret-shapes.js';
+import { RedactedValues } from './redacted-values.js';
+import { maskSecretPatterns } from './secret-patterns.js';
 
-/** Deeper values are kept as text, since `jq` and log stores refuse a line that nests too far. */
+/** Deeper values are kept as a string, because `jq` and log stores refuse a line that is nested too deeply. */
 const MAX_DEPTH = 32;
 
 type Path = readonly string[];
 type Side = 'request' | 'response';
 
-/** Takes the secrets out of what one event records. */
+/** Removes the secrets from what one event records. */
 export class Redaction {
-  private readonly repeats = new Repeats();
+  private readonly repeats = new RedactedValues();
   private passed: Secrets | undefined;
 
   constructor(
@@ -23,26 +23,29 @@ export class Redaction {
     private readonly secrets: Secrets,
   ) {}
 
-  /** Never masks a text for being repeated: the caller could thereby blank any argument. */
+  /**
+   * A string in a request is never masked just for repeating a secret, or a caller could use that to hide any
+   * argument.
+   */
   request(value: unknown): unknown {
-    return this.maskTexts(this.prune(value, this.pathsFor('request'), 0), 'request');
+    return this.maskStrings(this.prune(value, this.pathsFor('request'), 0), 'request');
   }
 
   response(value: unknown): unknown {
-    return this.maskTexts(this.prune(value, this.pathsFor('response'), 0), 'response');
+    return this.maskStrings(this.prune(value, this.pathsFor('response'), 0), 'response');
   }
 
-  /** For an error message, which may quote a request that is not itself recorded. */
+  /** Collects the secrets of a request that is not recorded itself, because an error message may quote it. */
   noteSecretsIn(request: unknown): void {
     this.prune(request, this.pathsFor('request'), 0);
   }
 
   clientText(text: string): string {
     const { token } = this.sender.user;
-    return maskShapes(this.secrets.mask(token ? text.replaceAll(token, MASK) : text));
+    return maskSecretPatterns(this.secrets.mask(token ? text.replaceAll(token, MASK) : text));
   }
 
-  /** A backend may repeat whatever it was sent, the caller's passed headers too. */
+  /** A backend may repeat whatever it was sent, including the caller's passthrough headers. */
   backendText(text: string): string {
     this.passed ??= passthroughSecrets(this.sender.passthrough);
     return this.clientText(this.repeats.mask(this.passed?.mask(text) ?? text));
@@ -56,7 +59,7 @@ export class Redaction {
     });
   }
 
-  /** `paths` are what is left of each configured path at this place. */
+  /** `paths` has the rest of each configured path that has matched so far. */
   private prune(value: unknown, paths: readonly Path[], depth: number): unknown {
     if (paths.some((path) => path.length === 0)) return this.remove(value);
     if (typeof value !== 'object' || value === null) return value;
@@ -81,16 +84,16 @@ export class Redaction {
     return MASK;
   }
 
-  /** Keys too, which also mends half a surrogate pair in one before the chain sorts them. */
-  private maskTexts(value: unknown, side: Side): unknown {
+  /** Keys are masked too. That also replaces a lone surrogate in a key before the chain sorts the keys. */
+  private maskStrings(value: unknown, side: Side): unknown {
     if (typeof value === 'string') return this.maskText(value, side);
     if (typeof value === 'number') return side === 'response' && this.repeats.has(value) ? MASK : value;
-    if (Array.isArray(value)) return value.map((item) => this.maskTexts(item, side));
+    if (Array.isArray(value)) return value.map((item) => this.maskStrings(item, side));
     if (!isObject(value)) return value;
     return Object.fromEntries(
       Object.entries(value).map(([key, item]) => [
         wellFormed(this.maskText(key, side)),
-        this.maskTexts(item, side),
+        this.maskStrings(item, side),
       ]),
     );
   }
@@ -100,7 +103,7 @@ export class Redaction {
   }
 }
 
-/** `*` is any one key, and `**` any number of them. */
+/** The rest of each path that matches `key`. `*` matches any one key, and `**` any number of keys. */
 function below(paths: readonly Path[], key: string): readonly Path[] {
   if (paths.length === 0) return paths;
   const rests = paths.flatMap((path): readonly Path[] => {

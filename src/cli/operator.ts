@@ -7,7 +7,7 @@ import { inspectConfig } from '../app/setup.js';
 import { processLogStream } from '../app/standard-output.js';
 import { configFile } from '../config/schema.js';
 import { Secrets } from '../core/secrets.js';
-import { Api } from '../kubernetes/cluster/api.js';
+import { KubernetesApi } from '../kubernetes/cluster/api.js';
 import { Leader } from '../kubernetes/operator/leader.js';
 import { Operator } from '../kubernetes/operator/operator.js';
 import { cannotListen } from '../net/addresses.js';
@@ -30,7 +30,7 @@ export interface OperatorOptions {
 }
 
 export async function operator(options: OperatorOptions): Promise<never> {
-  const api = new Api();
+  const api = new KubernetesApi();
   const image = options.image || (await ownImage(api));
   const logs = openLogs({ ...configFile.parse({}), backends: [] }, new Secrets(), {
     stdout: processLogStream(process.stdout),
@@ -83,7 +83,7 @@ export async function operator(options: OperatorOptions): Promise<never> {
 }
 
 /** The operator's own image. Gateways run the same, so that one setting in the install chooses both. */
-async function ownImage(api: Api): Promise<string> {
+async function ownImage(api: KubernetesApi): Promise<string> {
   const { POD_NAME: name } = process.env;
   const pod = name ? await api.get('Pod', api.ownNamespace, name) : undefined;
   const image = asString(

@@ -2,10 +2,10 @@ import { stringify } from 'yaml';
 import { inspectConfig } from '../app/setup.js';
 import { ConfigError } from '../config/problems.js';
 import { type PlanOptions, planFor } from '../kubernetes/plan.js';
+import { whyInvalidNamespace } from '../kubernetes/resources/common-mistakes.js';
 import { ResourceFiles } from '../kubernetes/resources/files.js';
 import { GROUP } from '../kubernetes/resources/kinds.js';
-import { keyOf, type Resource } from '../kubernetes/resources/resource.js';
-import { whyNoNamespace } from '../kubernetes/resources/slips.js';
+import { type Resource, resourceKey } from '../kubernetes/resources/resource.js';
 import { printable } from '../util/strings.js';
 import type { Io } from './io.js';
 
@@ -22,7 +22,7 @@ export function render(
   { namespace, name, ...options }: RenderOptions,
 ): void {
   if (name !== undefined) io.printError('warning: --name has no effect, as every resource is rendered');
-  const refusal = whyNoNamespace(namespace);
+  const refusal = whyInvalidNamespace(namespace);
   if (refusal) io.printError(printable(`warning: --namespace: ${refusal}`));
   const files = paths.map((path) => (path === '-' ? '/dev/stdin' : path));
   const objects = planAll(io, new ResourceFiles(files, namespace), { ...options, setting: 'render' });
@@ -52,12 +52,12 @@ export function planAll(io: Io, files: ResourceFiles, options: Omit<PlanOptions,
       for (const fault of plan.faults) errors.add(files.describe(resource, fault));
       for (const member of plan.leftOut)
         for (const fault of member.resolver.faults) errors.add(files.describe(member.resource, fault));
-      const clash = plan.objects.find((object) => owners.has(keyOf(object)));
+      const clash = plan.objects.find((object) => owners.has(resourceKey(object)));
       const message =
         clash &&
-        `its ${clash.kind} would have the name of that of the ${owners.get(keyOf(clash))?.kind}. Rename one`;
+        `its ${clash.kind} would have the name of that of the ${owners.get(resourceKey(clash))?.kind}. Rename one`;
       if (message) errors.add(files.describe(resource, { path: ['metadata', 'name'], message }));
-      for (const object of plan.objects) owners.set(keyOf(object), resource);
+      for (const object of plan.objects) owners.set(resourceKey(object), resource);
       return plan.objects;
     });
   for (const warning of warnings) io.printError(`warning: ${warning}`);

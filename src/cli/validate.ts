@@ -1,7 +1,7 @@
 import { type ConfigSelection, loadSetup } from '../app/setup.js';
 import { readDocuments, type SourceDocument } from '../config/document.js';
 import { printableConfig } from '../config/print.js';
-import { laptopConfigOf } from '../kubernetes/laptop.js';
+import { buildLocalConfig } from '../kubernetes/local-config.js';
 import { holdsResources } from '../kubernetes/resources/detect.js';
 import { ResourceFiles } from '../kubernetes/resources/files.js';
 import { isKind } from '../kubernetes/resources/specs.js';
@@ -18,7 +18,7 @@ export function validate(io: Io, choice: ConfigSelection, { print }: { readonly 
     validateResources(io, file, documents);
     return;
   }
-  const loaded = loadSetup(choice, { environment: io.env, documents }, laptopConfigOf);
+  const loaded = loadSetup(choice, { environment: io.env, documents }, buildLocalConfig);
   for (const warning of loaded.warnings) io.printError(`warning: ${warning}`);
   if (print) {
     io.print(JSON.stringify(printableConfig(loaded), null, 2));

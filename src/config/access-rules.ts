@@ -9,15 +9,15 @@ import type { Path, Problem } from './problems.js';
 import { cannotBeRead, readText } from './read-text.js';
 import type { Environment } from './variables.js';
 
-// The rules on authentication that span keys, files and the environment. Like those in `rules.ts`,
-// they read the unchecked file.
+// The rules about authentication that involve several keys, files or the environment. Like those in `rules.ts`,
+// they read the file before it is validated.
 
-interface Surroundings {
+interface CheckContext {
   readonly folder: string;
   readonly environment: Environment;
 }
 
-export function accessErrors(file: JsonObject, surroundings: Surroundings): Problem[] {
+export function accessErrors(file: JsonObject, context: CheckContext): Problem[] {
   const outgoing = asObject(file.outgoingAuth);
   const strategies = Object.entries(asObject(outgoing.backends)).map(([name, strategy]) => ({
     strategy: asObject(strategy),
@@ -32,9 +32,9 @@ export function accessErrors(file: JsonObject, surroundings: Surroundings): Prob
     isForCommand: false,
   });
   return [
-    ...incomingErrors(asObject(file.incomingAuth), surroundings),
+    ...incomingErrors(asObject(file.incomingAuth), context),
     ...strategies.flatMap(({ strategy, at, isForCommand }) => [
-      ...strategyErrors(strategy, at, surroundings),
+      ...strategyErrors(strategy, at, context),
       ...when(
         isForCommand && strategy.type !== 'unauthenticated',
         at,
@@ -47,17 +47,17 @@ export function accessErrors(file: JsonObject, surroundings: Surroundings): Prob
       ),
     ]),
     ...asArray(file.backends).flatMap((entry, index) =>
-      backendErrors(asObject(entry), ['backends', index], surroundings),
+      backendErrors(asObject(entry), ['backends', index], context),
     ),
     ...when(
-      outgoing.source === 'discovered' && !(surroundings.environment.VMCP_NAMESPACE && file.groupRef),
+      outgoing.source === 'discovered' && !(context.environment.VMCP_NAMESPACE && file.groupRef),
       ['outgoingAuth', 'source'],
       '"discovered" works only in a cluster, with a groupRef and VMCP_NAMESPACE. Elsewhere, use inline and list the backends',
     ),
-    ...tlsErrors(asObject(file.tls), surroundings),
-    ...caErrors(asObject(file.sessionStorage), ['sessionStorage'], surroundings),
-    ...collectorErrors(asObject(file.telemetry), ['telemetry'], surroundings),
-    ...collectorErrors(asObject(asObject(file.audit).otlp), ['audit', 'otlp'], surroundings),
+    ...tlsErrors(asObject(file.tls), context),
+    ...caErrors(asObject(file.sessionStorage), ['sessionStorage'], context),
+    ...collectorErrors(asObject(file.telemetry), ['telemetry'], context),
+    ...collectorErrors(asObject(asObject(file.audit).otlp), ['audit', 'otlp'], context),
   ];
 }
 
@@ -65,26 +65,26 @@ function when(condition: unknown, path: Path, message: string): Problem[] {
   return condition ? [{ path, message }] : [];
 }
 
-function backendErrors(entry: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function backendErrors(entry: JsonObject, at: Path, context: CheckContext): Problem[] {
   if (entry.disabled === true) return [];
-  return [...caErrors(entry, at, surroundings), ...headersEnvErrors(entry, at, surroundings)];
+  return [...caErrors(entry, at, context), ...headersEnvErrors(entry, at, context)];
 }
 
-function collectorErrors(collector: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function collectorErrors(collector: JsonObject, at: Path, context: CheckContext): Problem[] {
   return [
-    ...pemErrors(collector.caCertPath, [...at, 'caCertPath'], surroundings),
-    ...caErrors({ caBundle: collector.caBundle }, at, surroundings),
-    ...headersEnvErrors(collector, at, surroundings),
+    ...pemErrors(collector.caCertPath, [...at, 'caCertPath'], context),
+    ...caErrors({ caBundle: collector.caBundle }, at, context),
+    ...headersEnvErrors(collector, at, context),
   ];
 }
 
-function headersEnvErrors({ headersEnv }: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function headersEnvErrors({ headersEnv }: JsonObject, at: Path, context: CheckContext): Problem[] {
   return Object.entries(asObject(headersEnv)).flatMap(([header, variable]) =>
-    headerVariableErrors(variable, [...at, 'headersEnv', header], surroundings),
+    headerVariableErrors(variable, [...at, 'headersEnv', header], context),
   );
 }
 
-function caErrors({ caBundlePath, caBundle }: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function caErrors({ caBundlePath, caBundle }: JsonObject, at: Path, context: CheckContext): Problem[] {
   const inline = caBundle
     ? attempt(
         [...at, 'caBundle'],
@@ -92,19 +92,19 @@ function caErrors({ caBundlePath, caBundle }: JsonObject, at: Path, surroundings
         () => new X509Certificate(String(caBundle)),
       )
     : [];
-  return [...pemErrors(caBundlePath, [...at, 'caBundlePath'], surroundings), ...inline];
+  return [...pemErrors(caBundlePath, [...at, 'caBundlePath'], context), ...inline];
 }
 
-function headerVariableErrors(variable: unknown, at: Path, surroundings: Surroundings): Problem[] {
-  const value = surroundings.environment[String(variable)];
+function headerVariableErrors(variable: unknown, at: Path, context: CheckContext): Problem[] {
+  const value = context.environment[String(variable)];
   const isMalformed = value && !headerValue.safeParse(value).success;
   return [
-    ...variableErrors(variable, at, surroundings),
+    ...variableErrors(variable, at, context),
     ...when(isMalformed, at, 'the variable must hold one line of Latin-1 text'),
   ];
 }
 
-function incomingErrors({ type, oidc, authz }: JsonObject, surroundings: Surroundings): Problem[] {
+function incomingErrors({ type, oidc, authz }: JsonObject, context: CheckContext): Problem[] {
   const at = ['incomingAuth', 'oidc'];
   const settings = asObject(oidc);
   const hasOidc = Object.keys(settings).length > 0;
@@ -112,7 +112,7 @@ function incomingErrors({ type, oidc, authz }: JsonObject, surroundings: Surroun
   const hasPolicies = asArray(policies).length > 0;
   return [
     ...when(type === 'oidc' && !hasOidc, at, 'is missing. Give it an "issuer" and an "audience"'),
-    // Whoever wrote these believes that they are in force.
+    // These blocks would have no effect, while their author believes that they are in force.
     ...when(
       type !== 'oidc' && hasOidc,
       at,
@@ -128,32 +128,31 @@ function incomingErrors({ type, oidc, authz }: JsonObject, surroundings: Surroun
       ['incomingAuth', 'authz', 'policies'],
       'needs at least one policy',
     ),
-    ...variableErrors(settings.clientSecretEnv, [...at, 'clientSecretEnv'], surroundings),
-    ...caErrors(settings, at, surroundings),
+    ...variableErrors(settings.clientSecretEnv, [...at, 'clientSecretEnv'], context),
+    ...caErrors(settings, at, context),
     ...when(
-      type === 'oidc' && existsSync(join(surroundings.folder, 'authserver-config.yaml')),
+      type === 'oidc' && existsSync(join(context.folder, 'authserver-config.yaml')),
       ['incomingAuth'],
       'authserver-config.yaml asks for the embedded authorization server, which is not supported by this version of vmcp. Remove that file',
     ),
   ];
 }
 
-function strategyErrors(strategy: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function strategyErrors(strategy: JsonObject, at: Path, context: CheckContext): Problem[] {
   return Object.entries(STRATEGY_BLOCKS).flatMap(([type, key]) => {
     const block = strategy[key];
     const path = [...at, key];
     if (strategy.type !== type) return when(block, path, `has no effect. Set type to ${type}, or remove it`);
     if (!isObject(block))
       return when(block === undefined && type !== 'oauth', path, `is missing. The type ${type} needs it`);
-    if (type === 'bearer_token')
-      return headerVariableErrors(block.tokenEnv, [...path, 'tokenEnv'], surroundings);
+    if (type === 'bearer_token') return headerVariableErrors(block.tokenEnv, [...path, 'tokenEnv'], context);
     return type === 'header_injection'
-      ? injectionErrors(block, path, surroundings)
-      : clientErrors(block, path, type === 'client_credentials', surroundings);
+      ? injectionErrors(block, path, context)
+      : clientErrors(block, path, type === 'client_credentials', context);
   });
 }
 
-function injectionErrors(block: JsonObject, at: Path, surroundings: Surroundings): Problem[] {
+function injectionErrors(block: JsonObject, at: Path, context: CheckContext): Problem[] {
   return [
     ...when(
       !block.headerValue === !block.headerValueEnv,
@@ -161,17 +160,12 @@ function injectionErrors(block: JsonObject, at: Path, surroundings: Surroundings
       'needs exactly one of "headerValue" and "headerValueEnv"',
     ),
     ...(block.headerValue
-      ? secretErrors(block, 'headerValue', at, surroundings)
-      : headerVariableErrors(block.headerValueEnv, [...at, 'headerValueEnv'], surroundings)),
+      ? secretErrors(block, 'headerValue', at, context)
+      : headerVariableErrors(block.headerValueEnv, [...at, 'headerValueEnv'], context)),
   ];
 }
 
-function clientErrors(
-  block: JsonObject,
-  at: Path,
-  needsSecret: boolean,
-  surroundings: Surroundings,
-): Problem[] {
+function clientErrors(block: JsonObject, at: Path, needsSecret: boolean, context: CheckContext): Problem[] {
   const hasSecret = block.clientSecret || block.clientSecretEnv;
   return [
     ...when(needsSecret && !hasSecret, at, 'needs a "clientSecretEnv" or a "clientSecret"'),
@@ -180,29 +174,30 @@ function clientErrors(
       [...at, 'clientId'],
       'is missing. A client secret needs its id',
     ),
-    ...secretErrors(block, 'clientSecret', at, surroundings),
+    ...secretErrors(block, 'clientSecret', at, context),
   ];
 }
 
-/** A secret is given under `key`, or by the variable that `keyEnv` names. */
-function secretErrors(block: JsonObject, key: string, at: Path, surroundings: Surroundings): Problem[] {
+/** A secret is given either under `key`, or in the variable that `keyEnv` names. */
+function secretErrors(block: JsonObject, key: string, at: Path, context: CheckContext): Problem[] {
   return block[key]
     ? when(
         /\$\{\w+/.test(String(block[key])),
         [...at, key],
         `variables do not expand here. Name the variable in "${key}Env"`,
       )
-    : variableErrors(block[`${key}Env`], [...at, `${key}Env`], surroundings);
+    : variableErrors(block[`${key}Env`], [...at, `${key}Env`], context);
 }
 
-function variableErrors(variable: unknown, at: Path, { environment }: Surroundings): Problem[] {
+function variableErrors(variable: unknown, at: Path, { environment }: CheckContext): Problem[] {
   if (typeof variable !== 'string' || variable === '' || environment[variable]?.trim()) return [];
-  // Anything else may be the secret itself, put under the wrong key.
+  // A value that does not look like a variable's name is not quoted, because it may be the secret itself under the
+  // wrong key.
   const named = /^[A-Z_][A-Z\d_]*$/.test(variable) ? variable : 'of this name';
   return [{ path: at, message: `the environment variable ${named} is not set. Set it, or name another` }];
 }
 
-function pemErrors(path: unknown, at: Path, { folder }: Surroundings): Problem[] {
+function pemErrors(path: unknown, at: Path, { folder }: CheckContext): Problem[] {
   if (!path || typeof path !== 'string') return [];
   return attempt(
     at,
@@ -211,11 +206,11 @@ function pemErrors(path: unknown, at: Path, { folder }: Surroundings): Problem[]
   );
 }
 
-function tlsErrors(tls: JsonObject, surroundings: Surroundings): Problem[] {
+function tlsErrors(tls: JsonObject, context: CheckContext): Problem[] {
   const [certFile, keyFile] = [asString(tls.certFile), asString(tls.keyFile)];
-  const problems = pemErrors(certFile, ['tls', 'certFile'], surroundings);
+  const problems = pemErrors(certFile, ['tls', 'certFile'], context);
   if (!certFile || !keyFile || problems.length > 0) return problems;
-  const read = (file: string): string => readText(resolvePath(surroundings.folder, file));
+  const read = (file: string): string => readText(resolvePath(context.folder, file));
   return attempt(
     ['tls', 'keyFile'],
     "is not the certificate's key. Give it as PEM, without a passphrase",

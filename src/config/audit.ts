@@ -58,7 +58,7 @@ export function resolveAudit(config: Audit, folder: string, environment: Environ
   };
 }
 
-/** Takes the unchecked file, so that a bad key is reported together with every other problem. */
+/** Takes the file before it is validated, so that a bad key is reported together with every other problem. */
 export function auditKeyErrors(file: JsonObject, folder: string): Problem[] {
   return Object.entries(KEY_READERS).flatMap(([key, read]) => {
     const path = asString(asObject(file.audit)[key]);

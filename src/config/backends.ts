@@ -15,23 +15,28 @@ const START_POLICIES = ['always', 'onDemand'] as const;
 const RESERVED_HEADER =
   /^(connection|content-length|transfer-encoding|keep-alive|upgrade|expect|mcp-session-id)$/i;
 
+/** The settings that every backend has. */
 interface CommonConfig {
   readonly name: string;
   readonly sessions: (typeof SESSION_POLICIES)[number];
   readonly forwardRoots: boolean;
-  /** Only a command has this. */
+  /** Only a backend with a command has this. */
   readonly start?: (typeof START_POLICIES)[number];
-  /** No key sets this. The pin file has the backend's tools from a `vmcp pin` that listed them in one era only. */
+  /**
+   * No config key sets this. It means that the backend's pins come from a `vmcp pin` that listed tools in only one
+   * era.
+   */
   readonly isPinnedInOneEra?: boolean;
 }
 
+/** A backend that speaks MCP over stdio. */
 export interface StdioBackendConfig extends CommonConfig {
   readonly transport: 'stdio';
   readonly command: string;
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   readonly cwd: string;
-  /** In place of a command. */
+  /** A running container to attach to, instead of a command to start. */
   readonly attach?: AttachTarget;
 }
 
@@ -54,15 +59,16 @@ export interface LoginAuth extends ClientAuth {
   readonly assumePkce?: boolean;
 }
 
+/** A backend at a URL. */
 export interface HttpBackendConfig extends CommonConfig {
-  /** Detected when undefined. */
+  /** If it is undefined, the transport is detected. */
   readonly transport: 'streamable-http' | 'sse' | undefined;
   readonly url: string;
   readonly headers: Readonly<Record<string, string>>;
   readonly caBundlePath?: string;
   readonly caBundle?: string;
   readonly preferSessions?: boolean;
-  /** The strategy that yields its bearer token. */
+  /** The strategy that provides its bearer token. */
   readonly auth?: GrantAuth | LoginAuth;
 }
 
@@ -111,10 +117,10 @@ export const backendEntry = section({
 export type AttachTarget = z.output<typeof attachTarget>;
 export type BackendEntry = z.output<typeof backendEntry>;
 
-/** Fills in a checked entry's defaults, which depend on its transport. Relative paths start at `folder`. */
+/** Fills in the defaults of a validated entry, which depend on its transport. Relative paths start at `folder`. */
 export function resolveBackend(entry: BackendEntry, folder: string): BackendConfig {
   const { name, sessions, forwardRoots, transport, command, url = '', headers, attach } = entry;
-  // A container has one input, so it can have only one connection.
+  // A container has only one stdin, so it can have only one connection.
   if (attach)
     return {
       name,
@@ -155,7 +161,10 @@ export function resolveBackend(entry: BackendEntry, folder: string): BackendConf
   };
 }
 
-/** Takes the unchecked entries, so that a missing file is reported together with every other problem. */
+/**
+ * Takes the entries before they are validated, so that a missing file is reported together with every other
+ * problem.
+ */
 export function envFileErrors(entries: readonly unknown[], folder: string): Problem[] {
   return entries.map(asObject).flatMap(({ command, disabled, envFile }, index) => {
     try {
@@ -167,7 +176,7 @@ export function envFileErrors(entries: readonly unknown[], folder: string): Prob
   });
 }
 
-/** A program's name may hold spaces too, so a whole command line is no error. */
+/** A whole command line in `command` gets only a warning, because a program's name may contain spaces too. */
 export function commandWarnings(entries: readonly BackendEntry[], folder: string): Problem[] {
   const message = 'looks like a command line, but is run as one program. Put its arguments in "args"';
   return entries.flatMap(({ command = '', disabled }, index) =>

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { basename, resolve, sep } from 'node:path';
 import { asArray, asString, isObject, type JsonObject } from '../util/json.js';
 import type { Problem } from './problems.js';
-import { booleanOf } from './spelling.js';
+import { parseBoolean } from './spelling.js';
 import { mapExpandable } from './variables.js';
 
 export const URL_KEYS = ['url', 'serverUrl', 'httpUrl'];
@@ -11,7 +11,10 @@ const STDIO_KEYS = ['command', 'args', 'env', 'envFile', 'cwd'];
 const HTTP_KEYS = ['command', 'headers', 'headersEnv', 'caBundlePath', 'caBundle', 'preferSessions'];
 const COMMON_KEYS = ['disabled', 'start', 'sessions', 'forwardRoots'];
 
-/** A well-known program and plain words, so neither a path with spaces nor a line that needs a shell. */
+/**
+ * Matches a well-known program followed by plain words, which is neither a path with spaces nor a line that needs a
+ * shell.
+ */
 const COMMAND_LINE = /^(npx|npm|pnpm|bunx?|node|deno|uvx?|pipx|python3?|docker|podman) [^"'`|&;<>]+$/;
 const LOGIN = "is the client's own login. Give this server an outgoingAuth strategy";
 const NOT_APPLIED: Readonly<Record<string, string>> = {
@@ -22,21 +25,22 @@ const NOT_APPLIED: Readonly<Record<string, string>> = {
   authProviderType: LOGIN,
 };
 
-export interface ListPlace {
+/** Where a client's server list is, and what its placeholders refer to. */
+export interface ListLocation {
   readonly folder: string;
   /** The project that the list is for. */
   readonly workspace: string;
-  /** Set for Claude Code's files: the project that it tells each command of. */
+  /** For Claude Code's files: the project folder that it passes to each command. */
   readonly claudeProject: string | undefined;
-  /** VS Code's. */
+  /** The `inputs` of a VS Code list. */
   readonly inputs: readonly JsonObject[];
 }
 
-/** One server of a client's list as a backend. The warnings' paths start at the entry. */
+/** Converts one server of a client's list to a backend. The paths of the warnings are relative to the entry. */
 export function convertEntry(
   name: string,
   server: JsonObject,
-  place: ListPlace,
+  place: ListLocation,
 ): { backend: JsonObject; warnings: Problem[] } {
   const warnings: Problem[] = Object.entries(NOT_APPLIED)
     .filter(([key]) => server[key])
@@ -73,7 +77,7 @@ export function anchoredAt(folder: string, backend: JsonObject): JsonObject {
   };
 }
 
-function toBackend(name: string, server: JsonObject, { folder, claudeProject }: ListPlace): JsonObject {
+function toBackend(name: string, server: JsonObject, { folder, claudeProject }: ListLocation): JsonObject {
   const url = URL_KEYS.map((key) => server[key]).find((value) => value !== undefined);
   const type = server.type ?? server.transport;
   const transport = /^(streamable[-_]?)?http$/i.test(String(type)) ? 'streamable-http' : type;
@@ -89,8 +93,8 @@ function toBackend(name: string, server: JsonObject, { folder, claudeProject }: 
         }
       : { url, ...pick(server, HTTP_KEYS) }),
     ...pick(server, COMMON_KEYS),
-    // To Claude Code, an empty `url` marks a server that is yet to be set up.
-    ...((booleanOf(server.enabled) === false || (url === '' && !server.command)) && { disabled: true }),
+    // In Claude Code, an empty `url` marks a server that has not been set up yet.
+    ...((parseBoolean(server.enabled) === false || (url === '' && !server.command)) && { disabled: true }),
   };
 }
 
@@ -105,8 +109,8 @@ function splitCommand({ command, args = [] }: JsonObject, folder: string): JsonO
   return { command: program, args: [...words, ...args] };
 }
 
-/** Editors start a server in the project, and not in the folder of its list. */
-function pointsIntoWorkspace({ command, args, envFile, cwd }: JsonObject, place: ListPlace): boolean {
+/** Editors start a server in the project's folder, not in the folder of its list. */
+function pointsIntoWorkspace({ command, args, envFile, cwd }: JsonObject, place: ListLocation): boolean {
   const program = /[\\/]/.test(String(command)) ? command : undefined;
   return [program, envFile, cwd, ...asArray(args)].some(
     (path) =>
@@ -116,8 +120,8 @@ function pointsIntoWorkspace({ command, args, envFile, cwd }: JsonObject, place:
   );
 }
 
-/** Turns the clients' placeholders into text, or into vmcp's own. */
-function convertPlaceholders(text: string, { folder, workspace, inputs }: ListPlace): string {
+/** Replaces the clients' placeholders with their values, or with vmcp's own placeholders. */
+function convertPlaceholders(text: string, { folder, workspace, inputs }: ListLocation): string {
   const predefined = new Map([
     ['workspaceFolder', workspace],
     ['workspaceFolderBasename', basename(workspace)],
@@ -128,11 +132,12 @@ function convertPlaceholders(text: string, { folder, workspace, inputs }: ListPl
   return text.replace(
     /(?<!\$)\$(?:\{(?:(env|input):(?!-))?([^}]+)\}|([A-Za-z_]\w*))/g,
     (placeholder, kind: unknown, id: string, bare: string | undefined) => {
-      // Only Gemini CLI has `$VAR`. Unset, it may be part of a password or a script, and stays.
+      // Only Gemini CLI has `$VAR`. If the variable is unset, the text stays, because it may be part of a password
+      // or a script.
       if (bare) return basename(folder) === '.gemini' ? `\${${bare}:-${placeholder}}` : placeholder;
       if (kind === 'env') return `\${${id}}`;
       if (kind !== 'input') return predefined.get(id) ?? placeholder;
-      // The editor would prompt for an input; a gateway takes it from the environment.
+      // The editor would prompt for an input. The gateway takes it from the environment.
       const fallback = asString(inputs.find((input) => input.id === id)?.default);
       return `\${VMCP_INPUT_${id.toUpperCase().replace(/\W/g, '_')}${fallback ? `:-${fallback}` : ''}}`;
     },

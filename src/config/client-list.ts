@@ -1,12 +1,12 @@
 import { basename, dirname, resolve } from 'node:path';
 import { asArray, asObject, isObject, type JsonObject } from '../util/json.js';
 import { convertEntry, pick, URL_KEYS } from './client-entry.js';
-import { namesIn, withServerSettings } from './client-settings.js';
+import { toNameList, withServerSettings } from './client-settings.js';
 import type { Path, Problem } from './problems.js';
 
-/** Where most clients, then VS Code's `mcp.json` and `settings.json`, keep servers. */
+/** Where the servers are: for most clients, in VS Code's `mcp.json`, and in its `settings.json`. */
 const LIST_PATHS: readonly (readonly string[])[] = [['mcpServers'], ['servers'], ['mcp', 'servers']];
-/** No client has these keys, so whoever adds one to a client's list means it for vmcp. */
+/** No client has these keys, so one that appears in a client's list is meant for vmcp. */
 const GATEWAY_KEYS = [
   'aggregation',
   'operational',
@@ -27,19 +27,20 @@ const GATEWAY_KEYS = [
   'optimizer',
   'codeMode',
 ];
-/** A list in one of these is for the project around it. */
+/** A list in one of these folders is for the project that contains the folder. */
 const CLIENT_FOLDERS = ['.vscode', '.cursor', '.gemini'];
 
+/** A client's server list, converted. */
 export interface ClientList {
   /** The same servers as a vmcp config, with its variables still to be expanded. */
   readonly config: JsonObject;
-  /** What the client would act on, and vmcp does not. */
+  /** Settings that the client would act on and vmcp does not. */
   readonly warnings: readonly Problem[];
-  /** Where a key of that config stands in the client's file. */
+  /** Maps a key of the converted config to its place in the client's file. */
   sourcePath(path: Path): Path;
 }
 
-/** Undefined when the document is not a client's server list. */
+/** Returns undefined if the document is not a client's server list. */
 export function convertClientList(document: JsonObject, file: string): ClientList | undefined {
   const folder = dirname(file);
   const at = (path: readonly string[]): unknown =>
@@ -54,7 +55,7 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
   const filled = lists.filter((path) => Object.keys(asObject(at(path))).length > 0);
   const listPath = filled.find(([top]) => top !== 'projects') ?? ['mcpServers'];
   const projectPath = filled.find(([top, project]) => top === 'projects' && project === current);
-  // As in Claude Code, a project's server takes the place of a general one of its name.
+  // As in Claude Code, a project's server replaces a general one with the same name.
   const origins = new Map(
     [listPath, ...(projectPath ? [projectPath] : [])].flatMap((path) =>
       Object.keys(asObject(at(path))).map((name) => [name, path] as const),
@@ -68,7 +69,7 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
     claudeProject: { '.mcp.json': folder, '.claude.json': process.cwd() }[basename(file)],
     inputs: asArray(at([...listPath.slice(0, -1), 'inputs'])).map(asObject),
   };
-  const isOn = switchesOf(document, current ? asObject(at(['projects', current])) : {});
+  const isOn = createDisabledCheck(document, current ? asObject(at(['projects', current])) : {});
   const servers = [...origins].map(([name, path]) => [name, at([...path, name])] as const);
   const warnings = [
     ...filled.filter((path) => path !== listPath && path !== projectPath).map(notServed),
@@ -111,10 +112,10 @@ export function convertClientList(document: JsonObject, file: string): ClientLis
 }
 
 /** Gemini CLI and Claude Code turn servers off by name, outside their entries. */
-function switchesOf(document: JsonObject, project: JsonObject): (name: string) => boolean {
+function createDisabledCheck(document: JsonObject, project: JsonObject): (name: string) => boolean {
   const mcp = asObject(document.mcp);
-  const allowed = namesIn(mcp.allowed ?? document.allowMCPServers);
-  const excluded = [mcp.excluded, document.excludeMCPServers, project.disabledMcpServers].flatMap(namesIn);
+  const allowed = toNameList(mcp.allowed ?? document.allowMCPServers);
+  const excluded = [mcp.excluded, document.excludeMCPServers, project.disabledMcpServers].flatMap(toNameList);
   return (name) => !excluded.includes(name) && (allowed.length === 0 || allowed.includes(name));
 }
 
@@ -126,9 +127,9 @@ function notServed(path: Path): Problem {
   return { path, message: `is not served, as ${why}` };
 }
 
-/** Gemini CLI's list for all tools mixes its own with the servers', under names that it makes up. */
+/** Gemini CLI's global list of tools mixes its own with those of the servers, under names that it generates. */
 function toolListWarnings({ tools, excludeTools }: JsonObject): Problem[] {
   const message = `has no effect here. To hide a server's tools, put them in its own "excludeTools"`;
-  if (namesIn(asObject(tools).exclude).length > 0) return [{ path: ['tools', 'exclude'], message }];
-  return namesIn(excludeTools).length > 0 ? [{ path: ['excludeTools'], message }] : [];
+  if (toNameList(asObject(tools).exclude).length > 0) return [{ path: ['tools', 'exclude'], message }];
+  return toNameList(excludeTools).length > 0 ? [{ path: ['excludeTools'], message }] : [];
 }

@@ -1,42 +1,51 @@
 import { asArray, asObject, asString, isObject, type JsonObject } from '../util/json.js';
 
-// What a client keeps in a server's entry, and vmcp in a section of its own.
+// Converts the settings that a client keeps in a server's entry, and that vmcp keeps in a section of its own.
 
 export type Servers = readonly (readonly [name: string, server: JsonObject])[];
 
-/** The call timeout for a client's list and for the configs that vmcp writes. Clients wait for a silent tool for minutes. */
+/**
+ * The call timeout for a client's list and for the configs that vmcp writes. Clients wait minutes for a silent
+ * tool.
+ */
 export const CLIENT_TIMEOUT = '5m';
-/** A `timeout` up to this is left to the client: some count it in seconds, and some apply it only to a server's start. */
+/**
+ * A `timeout` up to this value is ignored, because some clients count it in seconds and some apply it only to a
+ * server's start.
+ */
 const LONGEST_IGNORED_TIMEOUT_MS = 30_000;
 const LONGEST_TIMEOUT_MS = 596 * 3_600_000;
 
-/** Adds the servers' tool lists and timeouts to the gateway keys of the same file. A malformed section is left for its error. */
+/**
+ * Adds the servers' tool lists and timeouts to the gateway keys of the same file. A malformed section is left as it
+ * is, so that validation reports it.
+ */
 export function withServerSettings(gateway: JsonObject, servers: Servers): JsonObject {
   const config = servers.reduce((merged, [name, server]) => withToolLists(merged, name, server), gateway);
   return withTimeouts(config, servers);
 }
 
-/** One name may stand for a list of one. */
-export function namesIn(value: unknown): string[] {
+/** A single name counts as a list of one. */
+export function toNameList(value: unknown): string[] {
   return value === undefined ? [] : [value].flat().map(String);
 }
 
 /** A tool is shown only if both the client's lists and the gateway's own rules show it. */
 function withToolLists(config: JsonObject, workload: string, server: JsonObject): JsonObject {
-  const excluded = [...namesIn(server.excludeTools), ...namesIn(server.disabledTools)];
+  const excluded = [...toNameList(server.excludeTools), ...toNameList(server.disabledTools)];
   if (excluded.length === 0 && server.includeTools === undefined) return config;
   const { aggregation = {} } = config;
   if (!isObject(aggregation)) return config;
   const { tools = [], defaultToolVisibility } = aggregation;
   if (!Array.isArray(tools)) return config;
   const own: unknown = tools.find((rules) => String(asObject(rules).workload) === workload);
-  // All its tools are hidden, and an entry would show them.
+  // All this server's tools are hidden, and adding an entry would show them.
   if (!own && /^\s*deny\s*$/i.test(String(defaultToolVisibility))) return config;
 
   const rules = asObject(own ?? { workload });
   const renamed = (tool: string): string => asString(asObject(asObject(rules.overrides)[tool]).name) || tool;
-  const ownFilter = namesIn(rules.filter);
-  const filter = namesIn(server.includeTools)
+  const ownFilter = toNameList(rules.filter);
+  const filter = toNameList(server.includeTools)
     // Gemini CLI also takes `tool(arguments)` as the tool's name.
     .map((tool) => renamed(tool.replace(/\(.*/s, '')))
     .filter((tool) => ownFilter.length === 0 || ownFilter.includes(tool));
@@ -44,13 +53,13 @@ function withToolLists(config: JsonObject, workload: string, server: JsonObject)
     ...rules,
     // An empty filter would show everything.
     ...(server.includeTools !== undefined && (filter.length > 0 ? { filter } : { excludeAll: true })),
-    ...(excluded.length > 0 && { exclude: [...namesIn(rules.exclude), ...excluded.map(renamed)] }),
+    ...(excluded.length > 0 && { exclude: [...toNameList(rules.exclude), ...excluded.map(renamed)] }),
   };
   const all = own ? asArray(tools).map((entry) => (entry === own ? merged : entry)) : [...tools, merged];
   return { ...config, aggregation: { ...aggregation, tools: all } };
 }
 
-/** The gateway's own keys come first, then a server's `timeout`, and then the default for a client's list. */
+/** The gateway's own keys take precedence, then a server's `timeout`, and then the default for a client's list. */
 function withTimeouts(config: JsonObject, servers: Servers): JsonObject {
   const { operational = {} } = config;
   if (!isObject(operational)) return config;

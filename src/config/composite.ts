@@ -11,7 +11,8 @@ import {
   text,
 } from './fields.js';
 
-// The shapes of composite tools. `workflow/compile.ts` checks what spans keys, and the templates.
+// The schemas of composite tools. `workflow/compile.ts` checks the templates and the rules that involve several
+// keys.
 
 const MINUTE = 60_000;
 const MAX_STEPS = 100;
@@ -105,7 +106,7 @@ export type CompositeConfig = z.output<typeof compositeTool>;
 export type StepConfig = z.output<typeof step>;
 export type RetryConfig = z.output<typeof onError>;
 
-/** The tools that its steps call, as they are written. */
+/** The tools that a composite tool's steps call, by the names written in the steps. */
 export function toolsUsedBy({ steps }: CompositeConfig): string[] {
   return steps.flatMap((step) => (step.step ?? step).tool ?? []);
 }

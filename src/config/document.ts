@@ -24,13 +24,14 @@ import { cannotBeRead, readText } from './read-text.js';
 import { yamlFaults } from './yaml-faults.js';
 
 const STARTS_AS_JSON = /^\s*(\{|\/[/*])/;
-/** The entries of these keys are text, so `1.10`, `007` and a 20-digit id keep their spelling. */
+/** The entries under these keys are read as strings, so that `1.10`, `007` and a 20-digit id keep their spelling. */
 const TEXT_KEYS: readonly unknown[] = ['args', 'env', 'headers'];
-/** And so are the values of these, which are often all digits. */
+/** The values of these keys are read as strings too, because they are often all digits. */
 const CREDENTIAL_KEYS: readonly unknown[] = ['clientId', 'clientSecret', 'audience', 'headerValue'];
-/** A composite tool's data stands below these keys of a Kubernetes resource. */
+/** In a Kubernetes resource, a composite tool's data is below these keys. */
 const RESOURCE_TOOL_KEYS: readonly unknown[] = ['steps', 'parameters', 'output'];
 
+/** One parsed document of a file. */
 export interface SourceDocument {
   readonly value: unknown;
   /** The line of this key, or of its nearest ancestor that the file has. */
@@ -87,7 +88,10 @@ function withSpellingKept(node: Node, text: string, keys: readonly unknown[]): N
   return { ...node, children };
 }
 
-/** `keys` lead from the root to a value. In a tool's schema or a step's data, `args` is just a property's name. */
+/**
+ * `keys` is the path from the root to a value. In a tool's schema or a step's data, `args` is just a property's
+ * name.
+ */
 function isTextEntry(keys: readonly unknown[]): boolean {
   const isInTool =
     keys[0] === 'compositeTools' ||
@@ -101,7 +105,7 @@ function parseYaml(file: string, text: string): SourceDocument[] {
   const lineAt = (offset: number): number => lineCounter.linePos(offset).line;
   const at = (offset: number, message: string): string =>
     describeProblem(file, lineAt(offset), { path: [], message });
-  // Pretty errors quote the source, which may hold a secret.
+  // Pretty errors are off, because they quote the source, which may contain a secret.
   const documents = [...parseAllDocuments(text, { lineCounter, merge: true, prettyErrors: false })];
   const faults = yamlFaults(text, documents).map(({ offset, message }) =>
     at(offset, `not valid YAML: ${message}`),
@@ -111,7 +115,7 @@ function parseYaml(file: string, text: string): SourceDocument[] {
   const filled = documents.filter(({ contents }) => !isScalar(contents) || contents.value !== null);
   return filled.map((document) => {
     const [start] = document.range;
-    // A cluster would refuse a number where text belongs, so a resource is read as it is.
+    // A cluster would refuse a number where a string belongs, so a resource is read as it is.
     if (!document.has('apiVersion')) keepSpelling(document);
     try {
       const value: unknown = document.toJS();
@@ -135,7 +139,7 @@ function keepSpelling(document: Document): void {
       .filter(isPair)
       .filter(({ key }) => !isScalar(key) || key.source !== '<<')
       .map(({ key }) => (isScalar(key) ? key.value : key));
-    // What an anchor marks is text if it is used as text, wherever it stands.
+    // A value with an anchor is read as a string if any alias uses it as one.
     const isEntry = isTextEntry(typeof position === 'number' ? [...keys, position] : keys);
     const target = isAlias(node) ? node.resolve(document) : node;
     if (isEntry) asText(target);

@@ -14,7 +14,9 @@ const headerForward = z.object({
   addHeadersFromSecret: z.record(headerName, z.string()).nullish(),
 });
 
-/** Each file in `VMCP_SECRETS_DIR` counts as the variable of its name. Unlike a real one, it can change. */
+/**
+ * Each file in `VMCP_SECRETS_DIR` counts as a variable with the file's name. Unlike a real variable, it can change.
+ */
 export function withSecretFiles(environment: Environment): { environment: Environment; files: string[] } {
   const { VMCP_SECRETS_DIR: folder } = environment;
   if (!folder) return { environment, files: [] };
@@ -37,12 +39,15 @@ export function namedHeaders(
   return mapValues(variables ?? {}, (variable) => environment[variable]?.trim() ?? '');
 }
 
-/** For a discovered member, whose spec says the same and is current. By its name it could get another's variable. */
+/**
+ * Removes the forwarded headers for a discovered member. Its spec has the same headers and is current, while by its
+ * name it could get another member's variable.
+ */
 export function withoutForwardedHeaders(environment: Environment): Environment {
   return Object.fromEntries(Object.entries(environment).filter(([name]) => !name.startsWith(FORWARD_PREFIX)));
 }
 
-/** The fixed headers that ToolHive's operator gives a backend through the environment. */
+/** The fixed headers that ToolHive's operator passes to a backend through the environment. */
 export function forwardedHeaders(backend: string, environment: Environment): Record<string, string> {
   const variable = FORWARD_PREFIX + backend.toUpperCase().replace(/\W/g, '_');
   const text = environment[variable];

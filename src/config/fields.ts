@@ -4,9 +4,9 @@ import { DURATION_HINT, parseDuration } from '../util/duration.js';
 import { isObject } from '../util/json.js';
 import type { Problem } from './problems.js';
 
-// The building blocks of the config schemas, each with an error that gives the remedy.
+// The building blocks of the config schemas. The error of each says how to fix the value.
 
-/** A map with fixed keys. The error for unknown keys has one line for each, which `problemsOf` splits. */
+/** An object with fixed keys. The error for unknown keys has one line for each, which `toProblems` splits. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   return z.strictObject(shape, {
     error: (issue) =>
@@ -36,8 +36,8 @@ export function oneOf<const Values extends readonly [string, ...string[]]>(
   return z.enum(values, { error: ({ input }) => notAmong(values, input) });
 }
 
-/** A choice of which vmcp has only some; the others are ToolHive's, and are refused by name. */
-export function builtChoice<const Built extends readonly [string, ...string[]]>(
+/** A choice of which vmcp supports only some values. The others are ToolHive's, and are refused by name. */
+export function partlySupported<const Built extends readonly [string, ...string[]]>(
   built: Built,
   notBuilt: readonly string[],
 ): z.ZodType<Built[number]> {
@@ -49,8 +49,8 @@ export function builtChoice<const Built extends readonly [string, ...string[]]>(
   });
 }
 
-/** A ToolHive key for a feature that vmcp lacks. Generated files leave such keys empty, which is fine. */
-export function notBuilt(feature: string): z.ZodOptional<z.ZodType<undefined>> {
+/** A ToolHive key for a feature that vmcp lacks. An empty value is accepted, because generated files have those. */
+export function unsupported(feature: string): z.ZodOptional<z.ZodType<undefined>> {
   const isEmpty = (value: unknown): boolean =>
     !value || (typeof value === 'object' && Object.keys(value).length === 0);
   return z
@@ -60,17 +60,17 @@ export function notBuilt(feature: string): z.ZodOptional<z.ZodType<undefined>> {
     .optional();
 }
 
-/** People write `8080` and `true` without quotes where text is meant. */
+/** A string. Numbers and booleans are accepted too, because people write `8080` and `true` without quotes. */
 export const text = z
   .union([z.string(), z.number(), z.boolean()], { error: ({ input }) => expected('string', input) })
   .transform(String);
 
 export const name = text.refine((value) => value.trim() !== '', 'must not be empty');
 
-/** Go's encoders write an unset text as `""`. */
+/** Go's encoders write an unset string as `""`. */
 export const optionalText = text.transform((value) => value || undefined).optional();
 
-/** A tool's. */
+/** A tool's annotations. */
 export const annotations = section({
   title: text.optional(),
   readOnlyHint: z.boolean().optional(),
@@ -140,10 +140,10 @@ export function check<T>(schema: z.ZodType<T>, value: unknown): { data?: T; prob
   const { data, error } = schema.safeParse(value, {
     error: (issue) => (issue.code === 'invalid_type' ? expected(issue.expected, issue.input) : undefined),
   });
-  return { data, problems: error?.issues.flatMap(problemsOf) ?? [] };
+  return { data, problems: error?.issues.flatMap(toProblems) ?? [] };
 }
 
-function problemsOf(issue: z.core.$ZodIssue): Problem[] {
+function toProblems(issue: z.core.$ZodIssue): Problem[] {
   if (issue.code === 'invalid_key') return [{ path: issue.path, message: issue.issues[0]?.message ?? '' }];
   if (issue.code !== 'unrecognized_keys') return [issue];
   const messages = issue.message.split('\n');

@@ -7,18 +7,18 @@ import {
   duration,
   httpUrl,
   name,
-  notBuilt,
   oneOf,
   optionalText,
   optionalUrl,
   section,
   text,
+  unsupported,
 } from './fields.js';
 import type { Environment } from './variables.js';
 
-// Who may call, what, and how often.
+// The settings for who may call, what they may call, and how often.
 
-/** These two answer in formats of their own. */
+/** These two endpoints answer in formats of their own, not as RFC 7662 describes. */
 const PROPRIETARY_INTROSPECTION = /^https:\/\/(oauth2\.googleapis\.com|api\.github\.com)\//;
 
 const scopes = z
@@ -71,7 +71,7 @@ const authz = section({
   groupEntityType: optionalText
     .transform((type) => type ?? 'THVGroup')
     .refine((type) => /^[A-Za-z_]\w*$/.test(type), 'must be one word, such as THVGroup'),
-  primaryUpstreamProvider: notBuilt('The embedded authorization server'),
+  primaryUpstreamProvider: unsupported('The embedded authorization server'),
 });
 
 export const incomingAuth = section({
@@ -89,7 +89,7 @@ export const tls = section({ certFile: name, keyFile: name });
 
 const bucket = section({
   maxTokens: count,
-  // ToolHive's own file nests the duration; its Kubernetes resources do not.
+  // ToolHive's config file nests the duration, while its Kubernetes resources do not.
   refillPeriod: z
     .preprocess((period) => (isObject(period) ? period.duration : period), duration)
     .refine((period) => period > 0, 'must be longer than zero'),

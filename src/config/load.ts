@@ -19,30 +19,31 @@ import { resolveOidc } from './incoming.js';
 import { resolveOptimizer } from './optimizer.js';
 import { withStrategy } from './outgoing.js';
 import { ConfigError, describeProblem, type Problem } from './problems.js';
-import { crossKeyErrors, warningsOf } from './rules.js';
+import { crossKeyErrors, findWarnings } from './rules.js';
 import { type Config, configFile } from './schema.js';
-import { secretsOf, serviceSecretsOf } from './secrets.js';
+import { findSecrets, findServiceSecrets } from './secrets.js';
 import { resolveSessionStorage } from './session-storage.js';
-import { respelled } from './spelling.js';
+import { normalizeSpelling } from './spelling.js';
 import { resolveTelemetry } from './telemetry.js';
 import { type Environment, expandVariables } from './variables.js';
 
 const JSON_KEYS = ['inputSchema', 'parameters', 'schema', 'arguments', 'defaultResults'];
-/** In a composite tool's `output`. Elsewhere `default` holds settings. */
+/** In a composite tool's `output`, this key holds data. Elsewhere `default` holds settings. */
 const OUTPUT_JSON_KEYS = ['default'];
 
+/** A valid config, with what is needed to reload it. */
 export interface LoadedConfig {
   readonly config: Config;
   readonly warnings: readonly string[];
   /** Values that must reach no log. */
   readonly secrets: readonly string[];
-  /** What it was made from. */
+  /** What the config was made from. */
   readonly source: {
     readonly content: JsonObject;
     readonly folder: string;
     readonly environment: Environment;
   };
-  /** The files beside the config's own whose change calls for a reload. */
+  /** The other files whose change causes a reload. */
   readonly files: readonly string[];
 }
 
@@ -51,15 +52,18 @@ export interface Findings {
   readonly warnings: readonly Problem[];
 }
 
-/** Finds the problems of what the config names and another part reads, in its unchecked content. */
+/**
+ * Finds problems in the parts of a config that another module reads, such as its policies. It gets the content
+ * before validation.
+ */
 export type Inspect = (content: JsonObject, folder: string) => Findings;
 
-/** A file of either kind as a vmcp config that is not yet checked. */
+/** A config file or a client's list, as a vmcp config that has not been validated yet. */
 export interface ConfigSource {
   readonly folder: string;
   readonly content: JsonObject;
   readonly isClientList: boolean;
-  /** About what the file says and `content` no longer shows. */
+  /** Warnings about what the file says and `content` no longer shows. */
   readonly warnings?: readonly Problem[];
   /** One line for each problem, in the file's order. */
   describe(problems: readonly Problem[]): string[];
@@ -81,11 +85,11 @@ export function readConfigSource(file: string, documents = readDocuments(file)):
     throw new ConfigError([`${file}:1: holds no keys. "vmcp init" prints a config to start from`]);
   }
   const list = convertClientList(document, resolve(file));
-  // As in Compose files, an `x-` key is a place for anchors. `$schema` is for editors.
+  // As in Compose files, a key that starts with `x-` is a place for anchors. `$schema` is for editors.
   const asides = Object.keys(document).filter((key) => key.startsWith('x-') || key === '$schema');
   return {
     folder,
-    content: respelled(configFile, list?.config ?? omit(document, asides)),
+    content: normalizeSpelling(configFile, list?.config ?? omit(document, asides)),
     warnings: list?.warnings ?? emptyCwdWarnings(value),
     isClientList: list !== undefined,
     describe: (problems) =>
@@ -97,7 +101,7 @@ export function readConfigSource(file: string, documents = readDocuments(file)):
   };
 }
 
-/** To YAML, a `~` by itself is no value. */
+/** In YAML, a `~` by itself means null. */
 function emptyCwdWarnings(document: unknown): Problem[] {
   const message = `has no value, so it is this file's folder. For the home folder, write "~" in quotes`;
   return asArray(asObject(document).backends).flatMap((entry, index) =>
@@ -127,7 +131,10 @@ export function loadConfig(
   };
 }
 
-/** `loaded` is there if there are no errors. Only a file's placeholders expand, never a discovered member's. */
+/**
+ * The result has `loaded` if there are no errors. Placeholders are expanded only in a file, never in a discovered
+ * member.
+ */
 export function checkConfig(
   content: JsonObject,
   folder: string,
@@ -135,7 +142,8 @@ export function checkConfig(
   inspect?: Inspect,
   isFile = false,
 ): Findings & { readonly loaded?: Pick<LoadedConfig, 'config' | 'secrets'> } {
-  // Whoever may write a Kubernetes resource must not thereby read the gateway's environment or run a command.
+  // Someone who may write a Kubernetes resource must not be able to read the gateway's environment or run a command
+  // through it.
   const fromKubernetes = Boolean(environment.VMCP_NAME);
   const expansion =
     Array.isArray(content.backends) && isFile && !fromKubernetes
@@ -146,7 +154,7 @@ export function checkConfig(
   const { data, problems: schemaProblems } = check(configFile, expanded);
   const unset = expansion?.problems ?? [];
   const unreadable = fromKubernetes ? [] : envFileErrors(asArray(expanded.backends), folder);
-  // A URL with an unset variable is also not a URL; saying the first is enough.
+  // A URL with an unset variable is also an invalid URL, but reporting the variable is enough.
   const others = [...schemaProblems, ...crossKeyErrors(expanded, fromKubernetes), ...unreadable].filter(
     (problem) => !unset.some(({ path }) => isDeepStrictEqual(path, problem.path)),
   );
@@ -163,11 +171,11 @@ export function checkConfig(
   const config = resolved(data, folder, environment);
   const secrets = [
     ...(expansion?.secrets ?? []),
-    ...config.backends.flatMap(secretsOf),
+    ...config.backends.flatMap(findSecrets),
     config.incomingAuth.oidc?.clientSecret ?? '',
-    ...serviceSecretsOf(config),
+    ...findServiceSecrets(config),
   ];
-  // Discovered backends come later, so a name that is unknown now may not be.
+  // Discovered backends are added later, so a name that is unknown now may become valid.
   const names = data.backends.map(({ name }) => name);
   const isComplete = data.outgoingAuth.source === 'inline';
   return {
@@ -175,7 +183,7 @@ export function checkConfig(
     errors: [],
     warnings: [
       ...(expansion?.warnings ?? []),
-      ...warningsOf(config, isComplete ? names : []),
+      ...findWarnings(config, isComplete ? names : []),
       ...commandWarnings(data.backends, folder),
       ...(findings?.warnings ?? []),
     ],
@@ -216,7 +224,7 @@ function withHeaderVariables(entry: BackendEntry, environment: Environment): Bac
   return { ...entry, headers: { ...forwardedHeaders(entry.name, environment), ...entry.headers, ...named } };
 }
 
-/** A key left empty counts as left out, except inside a JSON Schema or a step's data, where null is a value. */
+/** A key with no value counts as left out, except inside a JSON Schema or a step's data, where null is a value. */
 export function withoutNulls(value: unknown, jsonKeys = JSON_KEYS): unknown {
   if (Array.isArray(value)) return value.map((item) => withoutNulls(item, jsonKeys));
   if (!isObject(value)) return value;

@@ -3,7 +3,7 @@ import { headerName, headerValue } from './backends.js';
 import { countOr, durationOr, oneOf, optionalText, optionalUrl, section, text } from './fields.js';
 import type { Environment } from './variables.js';
 
-/** ToolHive writes these numbers as text. */
+/** ToolHive writes these numbers as strings. */
 function decimalOr(fallback: number, max: number): z.ZodType<number> {
   return text
     .transform((value) => (value === '' ? fallback : Number(value)))

@@ -4,10 +4,10 @@ import { z } from 'zod';
 import { HEADER_NAME } from '../protocol/mirrored-headers.js';
 import { sha256Hex } from '../util/digest.js';
 import { type BackendConfig, headerName, headerValue, resolvePath } from './backends.js';
-import { builtChoice, httpUrl, name, notBuilt, oneOf, optionalText, section, text } from './fields.js';
+import { httpUrl, name, oneOf, optionalText, partlySupported, section, text, unsupported } from './fields.js';
 import type { Environment } from './variables.js';
 
-// The credentials that the gateway shows to backends.
+// The credentials that the gateway sends to backends.
 
 export const TOKEN_TYPE_URN = 'urn:ietf:params:oauth:token-type:';
 
@@ -20,7 +20,7 @@ export const STRATEGY_BLOCKS = {
   oauth: 'oauth',
 } as const;
 
-/** These say who the client is to the gateway, or describe one hop. */
+/** These headers authenticate the client to the gateway, or describe only one hop. */
 const NEVER_PASSED =
   /^(authorization|cookie|host|connection|keep-alive|te|trailer|upgrade|expect|http2-settings|proxy-.*|transfer-encoding|content-.*|accept|accept-encoding|last-event-id|mcp-.*|forwarded|x-forwarded-(for|host|proto)|x-real-ip)$/i;
 
@@ -40,7 +40,7 @@ const client = {
 const grant = { tokenUrl: httpUrl, ...client, audience: optionalText, resource: optionalText };
 
 const strategy = section({
-  type: builtChoice(
+  type: partlySupported(
     ['unauthenticated', 'header_injection', 'bearer_token', 'token_exchange', 'client_credentials', 'oauth'],
     ['upstream_inject', 'aws_sts', 'xaa', 'obo'],
   ),
@@ -58,7 +58,7 @@ const strategy = section({
         oneOf(['access_token', 'id_token', 'jwt']),
       )
       .default('access_token'),
-    subjectProviderName: notBuilt('The embedded authorization server'),
+    subjectProviderName: unsupported('The embedded authorization server'),
   }).optional(),
   clientCredentials: section({ ...grant, clientId: name }).optional(),
   oauth: section({
@@ -67,10 +67,10 @@ const strategy = section({
     tokenFile: optionalText,
     assumePkce: z.boolean().optional(),
   }).optional(),
-  upstreamInject: notBuilt('Upstream token injection'),
-  awsSts: notBuilt('AWS STS'),
-  xaa: notBuilt('Cross-app access'),
-  obo: notBuilt('On-behalf-of exchange'),
+  upstreamInject: unsupported('Upstream token injection'),
+  awsSts: unsupported('AWS STS'),
+  xaa: unsupported('Cross-app access'),
+  obo: unsupported('On-behalf-of exchange'),
 });
 
 export const outgoingAuth = section({
@@ -79,7 +79,7 @@ export const outgoingAuth = section({
   backends: z.record(z.string(), strategy).default({}),
 });
 
-/** Gives an HTTP backend its strategy, with the secrets that it names read from the environment. */
+/** Adds an HTTP backend's strategy, and reads the secrets that it names from the environment. */
 export function withStrategy(
   backend: BackendConfig,
   outgoing: z.output<typeof outgoingAuth>,
@@ -115,7 +115,7 @@ export function withStrategy(
   };
 }
 
-/** Named after the URL too, so that two configs with a backend of one name keep their own logins. */
+/** The file's name includes the URL, so that two configs whose backends have the same name keep separate logins. */
 function defaultTokenFile(
   { name, url }: { name: string; url: string },
   { XDG_STATE_HOME }: Environment,

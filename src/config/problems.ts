@@ -2,7 +2,10 @@ import { printable } from '../util/strings.js';
 
 export type Path = readonly PropertyKey[];
 
-/** Something wrong at a place in a config file. The message gives the remedy, and never a value that may be secret. */
+/**
+ * Something that is wrong at one place in a config file. The message gives the remedy, and never a value that may
+ * be secret.
+ */
 export interface Problem {
   readonly path: Path;
   readonly message: string;
@@ -22,7 +25,7 @@ export function describePath(path: Path): string {
     .replace(/^\./, '');
 }
 
-/** `object` names which of a file's several objects it is about. */
+/** `object` says which of a file's several objects the problem is about. */
 export function describeProblem(file: string, line: number, { path, message }: Problem, object = ''): string {
   return printable([`${file}:${line}`, object, describePath(path), message].filter(Boolean).join(': '));
 }

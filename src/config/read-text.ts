@@ -7,7 +7,7 @@ const CHUNK_BYTES = 64 * 1024;
 const PIPE_POLL_MS = 10;
 
 export function readText(file: string): string {
-  const bytes = bytesOf(file);
+  const bytes = readBytes(file);
   return new TextDecoder(detectEncoding(bytes), { fatal: true }).decode(bytes);
 }
 
@@ -15,12 +15,12 @@ export function cannotBeRead(error: unknown): string {
   return `cannot be read: ${whyUnreadable(error)}`;
 }
 
-function bytesOf(file: string): Buffer {
+function readBytes(file: string): Buffer {
   let descriptor: number;
   try {
     descriptor = openSync(file, 'r');
   } catch (error) {
-    // Windows has no such file, and Linux cannot open it when the input is a socket.
+    // Windows has no /dev/stdin, and Linux cannot open it if the input is a socket.
     if (file === '/dev/stdin') return readToEnd(0);
     throw error;
   }
@@ -31,7 +31,7 @@ function bytesOf(file: string): Buffer {
   }
 }
 
-/** Counts as it reads, since a pipe has no size to ask for. */
+/** Checks the size while it reads, because a pipe's size is not known in advance. */
 function readToEnd(descriptor: number): Buffer {
   const chunks: Buffer[] = [];
   for (let total = 0; total <= MAX_FILE_BYTES; ) {
@@ -49,10 +49,10 @@ function nextChunk(descriptor: number): Buffer {
     try {
       return Buffer.from(buffer.subarray(0, readSync(descriptor, buffer)));
     } catch (error) {
-      // How a pipe ends on Windows.
+      // On Windows, a pipe ends with this error.
       if (errorCode(error) === 'EOF') return Buffer.alloc(0);
       if (errorCode(error) !== 'EAGAIN') throw error;
-      // The input does not block, and its writer is not ready yet.
+      // The input is non-blocking, and its writer is not ready yet.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, PIPE_POLL_MS);
     }
   }

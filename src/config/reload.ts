@@ -23,14 +23,14 @@ export interface ReloadOptions<Loaded extends LoadedConfig> {
   readonly log: Logger;
 }
 
-/** Applies the config file again when it or a file that it names changes, or when asked. */
+/** Applies the config again when its file, or a file that it names, changes. It can also be asked to. */
 export class Reloader<Loaded extends LoadedConfig> {
   private readonly onFileChange = (): void => this.reload();
   private watched: readonly string[] = [];
 
   constructor(private readonly options: ReloadOptions<Loaded>) {
-    this.watchFilesOf(options.initial);
-    // The watch sees nothing that happened between the first load and now.
+    this.watchConfigFiles(options.initial);
+    // The watch does not see a change that happened between the first load and now.
     const stats = this.watched.map((file) => statSync(file, { throwIfNoEntry: false }));
     if (stats.some((file) => file?.isFile() && file.ctimeMs > options.loadedAfter)) this.reload();
   }
@@ -47,13 +47,13 @@ export class Reloader<Loaded extends LoadedConfig> {
       return;
     }
     const [was, config] = [initial.config, loaded.config];
-    const wanted = new Map(Object.entries(fixedIn(config)));
-    for (const [key, value] of Object.entries(fixedIn(was))) {
+    const wanted = new Map(Object.entries(restartOnlySettings(config)));
+    for (const [key, value] of Object.entries(restartOnlySettings(was))) {
       if (!isDeepStrictEqual(wanted.get(key), value))
         log.warn('a changed setting needs a restart to take effect', { key });
     }
-    apply({ ...loaded, config: withFixedOf(was, config) });
-    this.watchFilesOf(loaded);
+    apply({ ...loaded, config: keepRestartOnlySettings(was, config) });
+    this.watchConfigFiles(loaded);
     log.info('config reloaded', { backends: config.backends.length });
   }
 
@@ -61,13 +61,14 @@ export class Reloader<Loaded extends LoadedConfig> {
     this.watch([]);
   }
 
-  private watchFilesOf({ files }: Loaded): void {
+  private watchConfigFiles({ files }: Loaded): void {
     this.watch([this.options.file, ...files]);
   }
 
   private watch(files: readonly string[]): void {
     for (const file of this.watched) if (!files.includes(file)) unwatchFile(file, this.onFileChange);
-    // Polling the path follows symbolic links and renames, as in a ConfigMap, where `fs.watch` goes deaf.
+    // Polling the path follows symbolic links and renames, as in a ConfigMap, where `fs.watch` stops reporting
+    // changes.
     for (const file of files)
       if (!this.watched.includes(file))
         watchFile(
@@ -80,10 +81,10 @@ export class Reloader<Loaded extends LoadedConfig> {
 }
 
 /**
- * The settings that need a restart, by key, of a config that is loaded or still as written.
- * These are built into parts that live as long as the process. A rotated credential is not.
+ * The settings that need a restart, by key, of a config that is loaded or still as written. They are built into
+ * parts that live as long as the process. Credentials are left out, because they can be rotated.
  */
-export function fixedIn(config: Partial<Record<keyof Config, unknown>>): Record<string, unknown> {
+export function restartOnlySettings(config: Partial<Record<keyof Config, unknown>>): Record<string, unknown> {
   const { name, audit, limits, tls, incomingAuth, outgoingAuth, sessionStorage, telemetry } = config;
   const { type, oidc } = asObject(incomingAuth);
   const { otlp } = asObject(audit);
@@ -102,8 +103,11 @@ export function fixedIn(config: Partial<Record<keyof Config, unknown>>): Record<
   };
 }
 
-/** A new credential is taken only for the address that is in use, since it may be meant for another. */
-function withFixedOf(was: Config, next: Config): Config {
+/**
+ * Keeps the old values of the settings that need a restart. A new credential is used only if its address has not
+ * changed, because it may be meant for the new one.
+ */
+function keepRestartOnlySettings(was: Config, next: Config): Config {
   const { name, limits, tls, audit, telemetry, sessionStorage } = was;
   const { type, oidc } = was.incomingAuth;
   const isSameProvider = next.incomingAuth.oidc?.introspectionUrl === oidc?.introspectionUrl;

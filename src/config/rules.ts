@@ -4,8 +4,8 @@ import { isHttpUrl, suggest } from './fields.js';
 import type { Path, Problem } from './problems.js';
 import type { Config } from './schema.js';
 
-// Rules that span several keys. The errors read the unchecked file, so that they are reported
-// together with the schema's and not only after those are mended.
+// The rules that involve several keys. They read the file before it is validated, so that their errors are reported
+// together with the schema's, and not only after those are fixed.
 
 export function crossKeyErrors(file: JsonObject, fromKubernetes: boolean): Problem[] {
   const backends = asArray(file.backends);
@@ -88,7 +88,7 @@ function duplicates(list: readonly unknown[], at: Path, key: string): Problem[] 
 }
 
 /** Settings that are valid but cannot do what their author meant. `names` includes disabled backends. */
-export function warningsOf(
+export function findWarnings(
   { aggregation, operational, outgoingAuth, telemetry, audit }: Config,
   names: readonly string[],
 ): Problem[] {
@@ -126,7 +126,7 @@ export function warningsOf(
   ];
 }
 
-/** RFC 6749 asks for TLS. It is no error, because a service mesh may add that unseen. */
+/** RFC 6749 requires TLS. This is only a warning, because a service mesh may add TLS transparently. */
 function tokenUrlWarnings({ default: fallback, backends }: Config['outgoingAuth']): Problem[] {
   const message =
     'is not HTTPS, so secrets and tokens cross the network unencrypted. Use https://, unless a mesh encrypts them';

@@ -10,12 +10,12 @@ import {
   duration,
   durationOr,
   name,
-  notBuilt,
   oneOf,
   optionalText,
   section,
   size,
   text,
+  unsupported,
 } from './fields.js';
 import { incomingAuth, type OidcConfig, rateLimiting, tls } from './incoming.js';
 import { type OptimizerConfig, optimizer } from './optimizer.js';
@@ -40,7 +40,7 @@ const toolRules = section({
   exclude: z.array(text).default([]),
   excludeAll: z.boolean().default(false),
   overrides: z.record(z.string(), toolOverride).default({}),
-  toolConfigRef: notBuilt('A reference to an MCPToolConfig'),
+  toolConfigRef: unsupported('A reference to an MCPToolConfig'),
 });
 
 const aggregation = section({
@@ -86,7 +86,7 @@ const operational = section({
 
 const limits = section({
   maxRequestBytes: size.default(8 * MIB),
-  // Its default follows the heap of the process that serves.
+  // The default depends on the heap size of the process that serves.
   maxRequestBytesInFlight: size.optional(),
   maxResponseBytes: size.default(100 * MIB),
   maxStreamBufferBytes: size.default(16 * MIB),
@@ -116,7 +116,7 @@ const network = text.refine((value) => {
 }, 'must be an IP address, or a range such as 10.0.0.0/8');
 
 export const configFile = section({
-  // How a JSON file tells an editor of its schema.
+  // A JSON file uses this to tell an editor where its schema is.
   $schema: optionalText,
   name: optionalText.transform((value) => value ?? 'vmcp'),
   groupRef: optionalText,
@@ -138,10 +138,10 @@ export const configFile = section({
   sessionStorage: sessionStorage.prefault({}),
   telemetry: telemetry.prefault({}),
   compositeTools: z.array(compositeTool).default([]),
-  // ToolHive's operator adds what these name to `compositeTools`, and leaves them in the file.
+  // ToolHive's operator adds the tools that these name to `compositeTools`, and leaves the references in the file.
   compositeToolRefs: z.array(section({ name })).optional(),
   optimizer: optimizer.optional(),
-  // An empty block switches it on, so no value is harmless.
+  // Even an empty block turns code mode on in ToolHive, so every value is refused.
   codeMode: z.never('Code mode is not supported by this version of vmcp. Remove the key').optional(),
 });
 
@@ -159,5 +159,5 @@ export type AuditConfig = Config['audit'];
 export type Limits = Config['limits'];
 export type OperationalConfig = Config['operational'];
 
-/** Gives the configuration in force, which a reload replaces. */
+/** Returns the config that is in force now. A reload replaces it. */
 export type Settings = () => Config;

@@ -5,12 +5,15 @@ import type { BackendConfig } from './backends.js';
 import type { Config } from './schema.js';
 
 const URL_PASSWORD = /:\/\/[^/:@\s]*:([^/@\s]+)@/;
-/** Masking a folder or a word such as "production" would blank it in every event and error. */
+/**
+ * These variables do not count as secrets. Masking a folder or a word such as "production" would hide it in every
+ * event and error.
+ */
 const PLAIN_SETTING = /(^|_)(DIR|DIRECTORY|FOLDER|FILE|PATH|ROOT|HOME|ENV|MODE|LEVEL|LANG|TZ|REGION)S?$/i;
 const QUERY_PARAMETER = /[?&]([\w.-]+)=([^&#\s]+)/g;
 
-/** The values of a backend's entry that may be credentials. When in doubt, a value is one. */
-export function secretsOf(backend: BackendConfig): string[] {
+/** The values in a backend's entry that may be credentials. When in doubt, a value counts as one. */
+export function findSecrets(backend: BackendConfig): string[] {
   if (backend.transport === 'stdio') {
     const values = Object.values(backend.env);
     const doubtful = Object.entries(backend.env).flatMap(([name, value]) =>
@@ -35,7 +38,7 @@ export function secretsOf(backend: BackendConfig): string[] {
 }
 
 /** The credentials for Redis, collectors and the embedding service. */
-export function serviceSecretsOf({
+export function findServiceSecrets({
   sessionStorage: { redis },
   telemetry,
   audit,
@@ -67,7 +70,10 @@ function secretsInUrl(text: string): string[] {
   return [...(URL_PASSWORD.exec(text)?.slice(1) ?? []), ...inQuery];
 }
 
-/** Wider than `looksSecret`: in a config, a bare "key" is a credential far more often than in a tool's arguments. */
+/**
+ * This matches more than `looksSecret`, because a plain "key" is a credential far more often in a config than in a
+ * tool's arguments.
+ */
 export function namesSecret(name: string): boolean {
   return looksSecret(name) || /(^|[-_])(key|pat)$/i.test(name);
 }

@@ -12,7 +12,7 @@ const URL_HINT =
 export interface RedisConfig {
   /** Redis itself, or its Sentinels. */
   readonly hosts: readonly { readonly host: string; readonly port: number }[];
-  /** The name under which the Sentinels know it. */
+  /** The name under which the Sentinels know the master. */
   readonly master?: string;
   readonly tls: boolean;
   readonly db: number;
@@ -25,7 +25,7 @@ export interface RedisConfig {
 export const sessionStorage = section({
   provider: z.preprocess((provider) => provider || 'memory', oneOf(['memory', 'redis'])).default('memory'),
   address: optionalText.refine(
-    (address) => !address || hostOf(address, 0),
+    (address) => !address || parseHost(address, 0),
     'must be host:port. A URL goes under the key "url"',
   ),
   url: optionalText.refine((url) => !url || parseUrl(url, 0), URL_HINT),
@@ -73,7 +73,7 @@ function parseUrl(url: string, defaultDb: number): RedisConfig | undefined {
   const segments = path.split('/').slice(1);
   const master = sentinel && segments.shift();
   const listed = addresses.split(',');
-  const hosts = listed.flatMap((address) => hostOf(address, sentinel ? 26379 : 6379) ?? []);
+  const hosts = listed.flatMap((address) => parseHost(address, sentinel ? 26379 : 6379) ?? []);
   const isWellFormed = hosts.length === listed.length && /^\d*$/.test(segments.join('/'));
   if (!isWellFormed || (sentinel ? !master : hosts.length > 1)) return undefined;
   return {
@@ -86,7 +86,7 @@ function parseUrl(url: string, defaultDb: number): RedisConfig | undefined {
   };
 }
 
-function hostOf(address: string, defaultPort: number): RedisConfig['hosts'][number] | undefined {
+function parseHost(address: string, defaultPort: number): RedisConfig['hosts'][number] | undefined {
   const [, inBrackets, host = inBrackets, port = defaultPort] = HOST_AND_PORT.exec(address) ?? [];
   return host && Number(port) <= 65535 ? { host, port: Number(port) } : undefined;
 }

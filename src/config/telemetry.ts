@@ -10,7 +10,7 @@ const DEFAULT_SAMPLING_RATE = 0.05;
 
 const collectorKeys = {
   endpoint: optionalText.refine(
-    (endpoint) => !endpoint || (isHttpUrl(urlOf(endpoint, true)) && !/[@?#]/.test(endpoint)),
+    (endpoint) => !endpoint || (isHttpUrl(collectorUrl(endpoint, true)) && !/[@?#]/.test(endpoint)),
     'must be host:port or a URL, such as collector:4318. Credentials go in "headers"',
   ),
   insecure: z.boolean().default(false),
@@ -22,7 +22,7 @@ const collectorKeys = {
 
 const collector = section(collectorKeys);
 
-/** `true` stands for the collector of `telemetry`. */
+/** `true` means the same collector as `telemetry`. */
 export const auditCollector = z
   .preprocess((value) => (value === true ? {} : value || undefined), collector.optional())
   .optional();
@@ -48,8 +48,8 @@ export const telemetry = section({
 export type CollectorConfig = z.output<typeof collector>;
 export type TelemetryConfig = z.output<typeof telemetry>;
 
-/** The address under which a collector takes `v1/traces` and the other signals. */
-export function urlOf(endpoint: string, insecure: boolean): string {
+/** The base URL under which a collector receives `v1/traces` and the other signals. */
+export function collectorUrl(endpoint: string, insecure: boolean): string {
   const url = endpoint.includes('://') ? endpoint : `${insecure ? 'http' : 'https'}://${endpoint}`;
   return url.replace(/(\/v1\/(traces|metrics|logs))?\/?$/, '');
 }

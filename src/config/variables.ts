@@ -10,7 +10,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 const EXPANDED_KEYS: readonly string[] = ['command', 'args', 'env', 'envFile', 'cwd', 'url', 'headers'];
 const PLACEHOLDER = /\$(\$\{)|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}|\$\{file:([^}]+)\}/g;
 
-/** Applies `map` to every text in the keys of a backend entry that may hold placeholders. */
+/** Applies `map` to every string in those keys of a backend entry that may have placeholders. */
 export function mapExpandable(backend: JsonObject, map: (text: string, path: Path) => string): JsonObject {
   const walk = (value: unknown, path: Path): unknown => {
     if (typeof value === 'string') return map(value, path);
@@ -24,7 +24,7 @@ export interface Expansion {
   readonly backends: unknown[];
   readonly problems: Problem[];
   readonly warnings: Problem[];
-  /** The files' text, and the values of the variables whose names suggest a secret. */
+  /** The contents of the files, and the values of the variables whose names suggest a secret. */
   readonly secrets: string[];
 }
 
@@ -33,8 +33,8 @@ export function expandVariables(entries: readonly unknown[], environment: Enviro
   const problems: Problem[] = [];
   const warnings: Problem[] = [];
   const secrets: string[] = [];
-  // As in Windsurf, a file that cannot be read is no error.
-  const textOf = (file: string, path: Path): string | undefined => {
+  // As in Windsurf, a file that cannot be read is not an error.
+  const readFileText = (file: string, path: Path): string | undefined => {
     try {
       if (!isAbsolute(file)) throw new Error('its path must be absolute, or start with ~');
       const text = readText(file).trim();
@@ -50,7 +50,7 @@ export function expandVariables(entries: readonly unknown[], environment: Enviro
       PLACEHOLDER,
       (placeholder, escaped: string, variable: string, fallback?: string, file?: string) => {
         if (escaped) return escaped;
-        if (file) return textOf(expandHome(file), path) ?? placeholder;
+        if (file) return readFileText(expandHome(file), path) ?? placeholder;
         const value = fallback === undefined ? environment[variable] : environment[variable] || fallback;
         if (value === undefined) {
           const message = `the environment variable ${variable} is not set. Set it, or write \${${variable}:-default}`;

@@ -7,13 +7,15 @@ export interface YamlFault {
 
 const QUOTE_IT = 'Put quotes around the value';
 
-/** What pasting from a web page leaves behind. The parser stumbles over it much later, and many times. */
+/** Characters that pasting from a web page leaves behind. The parser would report them much later, and many times. */
 const PASTE_MARKS: readonly (readonly [RegExp, string])[] = [
   [/^```/m, 'this line is a Markdown code fence. Remove it, and the one that closes it'],
   [/(^ *-?|:)\u00a0/m, 'this line has a no-break space. Replace it with an ordinary one'],
 ];
 
-/** Why the text cannot be read as its author meant it. No message quotes the text, which may hold a secret. */
+/**
+ * Finds why the YAML cannot be read as its author meant it. No message quotes it, because it may contain a secret.
+ */
 export function yamlFaults(text: string, documents: readonly Document[]): YamlFault[] {
   const errors = documents.flatMap((document) => document.errors);
   if (errors.length === 0) return documents.flatMap(textTakenAsSyntax);
@@ -36,7 +38,7 @@ function remedyFor({ code, message }: YAMLError): string {
   return 'Check the indentation, and put quotes around text that holds punctuation';
 }
 
-/** A password such as `!abc` or `*abc` is a tag or an alias to YAML, and would be read as empty or not at all. */
+/** To YAML, a password such as `!abc` or `*abc` is a tag or an alias, and would be read as empty or not at all. */
 function textTakenAsSyntax(document: Document): YamlFault[] {
   const faults = document.warnings
     .filter(({ code }) => code === 'TAG_RESOLVE_FAILED')

@@ -3,24 +3,24 @@ import { GATEWAY_CONTAINER, gatewayObjects } from './render/gateway-objects.js';
 import { isOverfull } from './render/objects.js';
 import { checkPod } from './render/pod-check.js';
 import { PROXY_CONTAINER, proxyObjects } from './render/proxy-objects.js';
-import { type Scale, scaleOf } from './render/scale.js';
-import { serviceNameOf, urlOf } from './render/urls.js';
+import { resolveScale, type Scale } from './render/scale.js';
+import { serviceName, serviceUrl } from './render/urls.js';
 import { checkCompanion } from './resolve/companions.js';
-import { gatewayConfigOf } from './resolve/gateway-config.js';
+import { resolveGatewayConfig } from './resolve/gateway-config.js';
 import type { Member } from './resolve/members.js';
-import { proxyConfigOf, SERVER_CONTAINER } from './resolve/proxy-config.js';
-import { type Fault, Resolver, type Setting } from './resolve/resolver.js';
+import { resolveProxyConfig, SERVER_CONTAINER } from './resolve/proxy-config.js';
+import { type Fault, type Mode, Resolver } from './resolve/resolver.js';
 import { DNS_LABEL, type Finding, type Resource, type Resources } from './resources/resource.js';
 import type { Spec } from './resources/specs.js';
 
 export const WORKLOAD_KINDS: readonly string[] = ['VirtualMCPServer', 'MCPServer', 'MCPRemoteProxy'];
 
 const MAX_SERVICE_NAME = 63;
-/** Kubernetes labels a StatefulSet's pod with its name and a hash, and makes no pod if that is too long. */
+/** Kubernetes labels a StatefulSet's pod with its name and a hash, and creates no pod if that label is too long. */
 const MAX_STATEFUL_SET_NAME = 52;
 
 export interface PlanOptions {
-  readonly setting: Setting;
+  readonly setting: Mode;
   /** The image of vmcp itself. */
   readonly image: string;
   readonly clusterDomain: string;
@@ -28,8 +28,9 @@ export interface PlanOptions {
   readonly inspect: Inspect;
 }
 
+/** The objects that should exist for one resource, or the faults that prevent them. */
 export interface Plan {
-  /** None if there is a fault. */
+  /** There are none if there is a fault. */
   readonly objects: readonly Resource[];
   readonly faults: readonly Fault[];
   readonly warnings: readonly Finding[];
@@ -39,7 +40,7 @@ export interface Plan {
   readonly scale?: Scale;
 }
 
-/** What should exist for one resource, or why nothing can. It is pure: the operator, `render` and `validate` share it. */
+/** Plans one resource. It is a pure function, which the operator, `render` and `validate` share. */
 export function planFor(resource: Resource, resources: Resources, options: PlanOptions): Plan {
   const resolver = new Resolver(resources, resource.metadata.namespace, options.setting);
   const { objects = [], leftOut = [], scale } = planWith(resolver, resource, options);
@@ -67,11 +68,11 @@ function planWith(
   if (kind === 'VirtualMCPServer') {
     const spec = resolver.specOf(kind, resource);
     if (!spec) return {};
-    const scale = scaleOf(resource, spec, resolver);
+    const scale = resolveScale(resource, spec, resolver);
     warnOfReplicas(kind, scale, resolver);
     checkPod(spec, [GATEWAY_CONTAINER], resolver);
-    const locate = (member: Resource): string => urlOf(member, clusterDomain);
-    const config = gatewayConfigOf(metadata.name, spec, resolver, {
+    const locate = (member: Resource): string => serviceUrl(member, clusterDomain);
+    const config = resolveGatewayConfig(metadata.name, spec, resolver, {
       canDiscover: setting === 'cluster',
       locate,
       inspect,
@@ -81,9 +82,9 @@ function planWith(
   }
   const spec = resolver.specOf(kind, resource);
   if (!spec) return {};
-  const scale = scaleOf(resource, spec, resolver);
+  const scale = resolveScale(resource, spec, resolver);
   warnOfReplicas(kind, scale, resolver);
-  const config = proxyConfigOf(metadata.name, spec, resolver, inspect);
+  const config = resolveProxyConfig(metadata.name, spec, resolver, inspect);
   checkPod(spec, 'image' in spec ? [PROXY_CONTAINER, SERVER_CONTAINER] : [PROXY_CONTAINER], resolver);
   if ('image' in spec) checkServer(metadata.name, spec, resolver);
   if (
@@ -99,7 +100,7 @@ function planWith(
 }
 
 function checkName(resource: Resource, resolver: Resolver): void {
-  const [at, service] = [['metadata', 'name'], serviceNameOf(resource)];
+  const [at, service] = [['metadata', 'name'], serviceName(resource)];
   if (!DNS_LABEL.test(resource.metadata.name))
     resolver.fail(at, 'must be lower-case letters and digits, with dashes only between them');
   else if (service.length > MAX_SERVICE_NAME)
@@ -134,7 +135,7 @@ function checkServer(
       ['spec', 'backendReplicas'],
       'a count of its own is not supported by this version of vmcp, where a server and its proxy are one pod. Use replicas',
     );
-  // Apart, because these go to the server and must not be mounted into the proxy.
+  // A separate resolver is used, because these secrets go to the server and must not be mounted into the proxy.
   const apart = resolver.fork();
   for (const [index, { name, key }] of secrets.entries())
     apart.secret({ name, key }, ['spec', 'secrets', index]);

@@ -4,11 +4,11 @@ import { asArray, asObject, type JsonObject } from '../util/json.js';
 import { wellFormed } from '../util/strings.js';
 
 const DEFAULT_TEI_BATCH = 32;
-/** Far below what OpenAI takes, since a reply of that many vectors would be over 100 MB. */
+/** This is far below OpenAI's limit, because a response with that many vectors would be over 100 MB. */
 const MAX_BATCH = 128;
 const MAX_REPLY_BYTES = 32 * 1024 * 1024;
 
-/** The client of one embedding service. Its errors are fit for the log. */
+/** The client of one embedding service. Its errors are safe to log. */
 export class Embedder {
   private readonly send: Fetch;
   private teiBatch: number | undefined;
@@ -23,10 +23,10 @@ export class Embedder {
     return Math.min(Math.max(Math.floor(this.teiBatch), 1), MAX_BATCH);
   }
 
-  /** Gives one vector of length 1 for each text. */
+  /** Returns one unit vector for each text. */
   async embed(texts: readonly string[]): Promise<Float32Array[]> {
-    // TEI refuses half a surrogate pair, and one such text would fail its whole batch.
-    const vectors = (await this.vectorsOf(texts.map(wellFormed))).map((vector) =>
+    // TEI refuses a lone surrogate, and one such text would fail its whole batch.
+    const vectors = (await this.fetchVectors(texts.map(wellFormed))).map((vector) =>
       Float32Array.from(asArray(vector), Number),
     );
     const lengths = vectors.map((vector) => Math.sqrt(dot(vector, vector)));
@@ -35,7 +35,7 @@ export class Embedder {
     return vectors.map((vector, index) => vector.map((value) => value / (lengths[index] ?? 1)));
   }
 
-  private async vectorsOf(texts: readonly string[]): Promise<readonly unknown[]> {
+  private async fetchVectors(texts: readonly string[]): Promise<readonly unknown[]> {
     const { embeddingProvider, embeddingModel: model } = this.config;
     if (embeddingProvider === 'tei')
       return asArray(await this.request('embed', { inputs: texts, truncate: true }));

@@ -15,23 +15,23 @@ const STOP_WORDS = new Set(
 export class KeywordIndex {
   private readonly index = new MiniSearch({
     fields: ['name', 'description', 'parameters', 'details'],
-    tokenize: wordsOf,
+    tokenize: tokenize,
     processTerm: (word) => (STOP_WORDS.has(word) ? null : stemmer(word)),
     searchOptions: { boost: { name: 2, details: 0.5 } },
   });
 
   constructor(tools: readonly JsonObject[]) {
-    this.index.addAll(tools.map((tool, id) => ({ id, ...fieldsOf(tool) })));
+    this.index.addAll(tools.map((tool, id) => ({ id, ...toFields(tool) })));
   }
 
-  /** The places in the list of all tools that have one of the words, the best first. */
+  /** The indexes of all tools that contain one of the words, with the best match first. */
   rank(text: string): number[] {
-    const query = [...new Set(wordsOf(text))].slice(0, MAX_QUERY_TERMS).join(' ');
+    const query = [...new Set(tokenize(text))].slice(0, MAX_QUERY_TERMS).join(' ');
     return this.index.search(query).map(({ id }) => id);
   }
 }
 
-function fieldsOf({ name, title, description, inputSchema }: JsonObject): Record<string, string> {
+function toFields({ name, title, description, inputSchema }: JsonObject): Record<string, string> {
   const parameters = asObject(asObject(inputSchema).properties);
   const details = Object.values(parameters)
     .map(asObject)
@@ -46,8 +46,8 @@ function fieldsOf({ name, title, description, inputSchema }: JsonObject): Record
   );
 }
 
-/** Splits snake case and camel case. A word in camel case also counts whole, so that "github" finds "GitHub". */
-function wordsOf(text: string): string[] {
+/** Splits snake case and camel case. A word in camel case also counts as a whole, so that "github" finds "GitHub". */
+function tokenize(text: string): string[] {
   return (text.match(/[\p{L}\p{M}\p{N}]+/gu) ?? [])
     .flatMap((word) => [...new Set([word, ...word.split(CAMEL_HUMP)])])
     .map((word) => word.toLowerCase());

@@ -9,7 +9,7 @@ import { dot, Embedder } from './embedder.js';
 
 const MAX_VECTOR_BYTES = 96 * 1024 * 1024;
 const MAX_TEXT_CHARS = 4000;
-/** From a failure to the next try. */
+/** The time from a failure to the next attempt. */
 const REST_MS = 10_000;
 
 /** Ranks tools by the cosine distance of their embeddings from a query's. */
@@ -26,12 +26,14 @@ export class SemanticRanking {
 
   constructor(private readonly log: Logger) {}
 
-  /** The nearest first. Empty while the service fails, or is still busy with the tools. */
+  /**
+   * Returns the nearest tools first. The result is empty while the service fails, or is still embedding the tools.
+   */
   async rank(tools: readonly JsonObject[], query: string, config: OptimizerConfig): Promise<JsonObject[]> {
     const embedder = this.embedderFor(config);
-    const texts = tools.map(textOf);
+    const texts = tools.map(embeddingText);
     if (this.retryAt !== undefined) {
-      // In the background, so that no search waits for a service that is known to fail.
+      // The retry runs in the background, so that no search waits for a service that is known to fail.
       if (performance.now() >= this.retryAt) {
         this.retryAt = Infinity;
         void this.prepare(texts, query, embedder);
@@ -51,7 +53,7 @@ export class SemanticRanking {
       .map(({ tool }) => tool);
   }
 
-  /** Gives the query's vector once the tools have theirs, and keeps track of whether the service works. */
+  /** Returns the query's vector once the tools have theirs, and tracks whether the service works. */
   private async prepare(
     texts: readonly string[],
     query: string,
@@ -97,7 +99,7 @@ export class SemanticRanking {
     }
   }
 
-  /** Another service's vectors mean something else. */
+  /** A change of service clears the vectors, because those of different services cannot be compared. */
   private embedderFor(config: OptimizerConfig): Embedder {
     if (this.service && isDeepStrictEqual(this.service.config, config)) return this.service.embedder;
     this.service = { config, embedder: new Embedder(config) };
@@ -107,7 +109,7 @@ export class SemanticRanking {
   }
 }
 
-/** ToolHive's form, for which its users have chosen their thresholds. */
-function textOf({ name, description }: JsonObject): string {
+/** The text has the same form as in ToolHive, because users have chosen their thresholds for that. */
+function embeddingText({ name, description }: JsonObject): string {
   return `name: ${name} description: ${asString(description) ?? ''}`.slice(0, MAX_TEXT_CHARS);
 }

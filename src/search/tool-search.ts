@@ -8,8 +8,11 @@ import { SemanticRanking } from './semantic.js';
 
 const MAX_INDEXED_TOOLS = 20_000;
 
+/** One search of one caller. */
 export interface Search {
-  /** Only these are indexed: how rare a word is among the others would show in the order of the hits. */
+  /**
+   * Only these tools are indexed. Otherwise the order of the hits would reveal how rare a word is among the others.
+   */
   readonly permitted: Lists;
   readonly description: string;
   readonly keywords: string;
@@ -25,7 +28,7 @@ export class ToolSearch {
     this.semantic = new SemanticRanking(log);
   }
 
-  /** Semantic hits come first, up to their share. Either ranking fills the places that the other leaves. */
+  /** Semantic hits come first, up to their share. Either ranking fills the places that the other leaves empty. */
   async find({ permitted, description, keywords }: Search, config: OptimizerConfig): Promise<JsonObject[]> {
     const { tools, fingerprints } = permitted;
     const index = this.indexes.get(fingerprints.tools) ?? new KeywordIndex(tools);

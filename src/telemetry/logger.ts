@@ -14,10 +14,11 @@ export type Level = 'debug' | 'info' | 'warn' | 'error';
 export interface LoggerOptions {
   readonly sink: LineSink;
   readonly secrets: Secrets;
-  /** Asked before each line is made. The line is dropped if this returns false. */
+  /** Called before each line is built. The line is dropped if this returns false. */
   admits?(level: Level): boolean;
 }
 
+/** What a logger shares with its children. */
 interface Shared extends Omit<LoggerOptions, 'sink'> {
   readonly pino: Pino;
   readonly callSites: CallSites;
@@ -41,6 +42,7 @@ export function createLogger({ sink, secrets, admits }: LoggerOptions): AppLogge
   });
 }
 
+/** The pino logger behind the `Logger` interface. It masks secrets and truncates long fields. */
 export class AppLogger implements Logger {
   constructor(
     private readonly shared: Shared,
@@ -91,6 +93,6 @@ export class AppLogger implements Logger {
         ? secrets.mask(this.ownSecrets?.mask(value) ?? value).slice(0, MAX_FIELD_LENGTH)
         : value,
     );
-    pino[level]({ caller: callSites.callerOf(method), msg: message, ...this.bound, ...details });
+    pino[level]({ caller: callSites.findCaller(method), msg: message, ...this.bound, ...details });
   }
 }

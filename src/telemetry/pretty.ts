@@ -13,13 +13,13 @@ const LEVEL_COLOURS: Readonly<Record<string, Colour>> = {
   error: 'red',
 };
 
-/** Shows log lines and audit events in a form for people. */
+/** Formats log lines and audit events for people to read. */
 export function prettySink(sink: LineSink, coloured: boolean): LineSink {
   const paint: Paint = (colour, text) => (coloured ? styleText(colour, text) : text);
   return {
     write(line) {
       const record = asObject(JSON.parse(line));
-      // A signature is of no use in a form that cannot be verified.
+      // Checkpoints are left out, because this format cannot be verified.
       if (record.msg === 'audit_checkpoint') return Promise.resolve(true);
       return sink.write(record.level === 'AUDIT' ? auditLine(record, paint) : logLine(record, paint));
     },

@@ -1,13 +1,16 @@
-import { extraOf } from '../audit/chain/format.js';
+import { readExtra } from '../audit/chain/format.js';
 import { asObject } from '../util/json.js';
-import { type AuditEvent, eventOf, UNFINISHED } from './event.js';
+import { type AuditEvent, parseEvent, UNFINISHED } from './event.js';
 import type { Entry } from './input/reader.js';
 
-/** More calls than any gateway has in flight. Past it, the oldest intent counts as unfinished. */
+/** This is more calls than any gateway has in flight. Beyond it, the oldest intent counts as unfinished. */
 const MAX_OPEN_CALLS = 50_000;
 const PAGE_SIZE = 256;
 
-/** Turns a log's entries into one event for each operation: repeats go, and an intent counts only if its event is missing. */
+/**
+ * Turns a log's entries into one event for each operation. Duplicates are dropped, and an intent counts only if its
+ * event is missing.
+ */
 export class Events {
   count = 0;
   repeats = 0;
@@ -20,9 +23,9 @@ export class Events {
   constructor(private readonly deliver: (event: AuditEvent) => void) {}
 
   take(entry: Entry): void {
-    const event = eventOf(entry);
+    const event = parseEvent(entry);
     if (!event) return;
-    const { chain, intent } = extraOf(entry.value);
+    const { chain, intent } = readExtra(entry.value);
     if (this.isRepeat(chain)) {
       this.repeats++;
     } else if (event.outcome === UNFINISHED) {

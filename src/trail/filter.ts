@@ -5,7 +5,7 @@ import type { AuditEvent } from './event.js';
 const DAY_MS = 86_400_000;
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?$/i;
 
-/** An event must pass every filter that is given, and one of each filter's values. */
+/** An event must pass every filter that is given, by matching one of that filter's values. */
 export interface Filters {
   readonly user?: readonly string[];
   readonly component?: readonly string[];
@@ -16,13 +16,22 @@ export interface Filters {
   /** By `Date.now()`. `since` is included and `until` is not. */
   readonly since?: number;
   readonly until?: number;
-  /** Also a proxy's events of calls that a gateway in the input has logged. */
+  /** Also include a proxy's events of calls that a gateway in the input has logged. */
   readonly allHops?: boolean;
 }
 
 type Test = (event: AuditEvent) => boolean;
 
-export function matcherOf({ user, component, tool, type, outcome, session, since, until }: Filters): Test {
+export function createMatcher({
+  user,
+  component,
+  tool,
+  type,
+  outcome,
+  session,
+  since,
+  until,
+}: Filters): Test {
   const anyOf = (
     values: readonly string[] | undefined,
     test: (event: AuditEvent, value: string) => boolean,
@@ -77,21 +86,21 @@ export function describeFilters({
     .join(' ');
 }
 
-/** A date or time, which is in UTC unless it has an offset, or a duration before `now`. */
+/** Parses a date or time, which is in UTC unless it has an offset, or a duration before `now`. */
 export function parseTime(text: string, now: number): number | undefined {
   const iso = ISO_TIME.exec(text);
-  const time = iso ? timeAt(text, iso[1] !== undefined) : now - ageOf(text);
+  const time = iso ? timeAt(text, iso[1] !== undefined) : now - parseAge(text);
   return Number.isNaN(new Date(time).getTime()) ? undefined : time;
 }
 
 function timeAt(text: string, hasOffset: boolean): number {
   const date = text.slice(0, 10);
-  // `Date` takes 31 February for a day in March.
+  // `Date` would accept 31 February as a day in March.
   if (!new Date(date).toJSON()?.startsWith(date)) return Number.NaN;
   return Date.parse(text.replace(' ', 'T') + (hasOffset || text === date ? '' : 'Z'));
 }
 
-function ageOf(text: string): number {
+function parseAge(text: string): number {
   const [, days = '0', rest = ''] = /^(?:(\d+)d)?(.*)$/s.exec(text) ?? [];
   return text === '' ? Number.NaN : Number(days) * DAY_MS + (parseDuration(rest || '0') ?? Number.NaN);
 }

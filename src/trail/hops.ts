@@ -1,8 +1,8 @@
 import { appendFileSync, createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { extraOf } from '../audit/chain/format.js';
+import { readExtra } from '../audit/chain/format.js';
 import { asString } from '../util/json.js';
-import { type AuditEvent, eventOf } from './event.js';
+import { type AuditEvent, parseEvent } from './event.js';
 import { openScratchFile } from './input/scratch.js';
 
 const MAX_GATEWAYS = 10_000;
@@ -15,17 +15,17 @@ const RELEASED_AT_ONCE = 1000;
 export class Hops {
   dropped = 0;
   private readonly gateways = new Set<string>();
-  /** The proxies' events whose gateway may yet turn up. */
+  /** A scratch file with the proxies' events whose gateway may still appear in the input. */
   private held: number | undefined;
 
-  /** An input that may never end cannot be waited for, so there `canWait` is false. */
+  /** `canWait` is false for an input that may never end. */
   constructor(
     private readonly deliver: (event: AuditEvent) => void,
     private readonly canWait: boolean,
   ) {}
 
   take(event: AuditEvent): void {
-    const { hop, gateway } = extraOf(event.entry.value);
+    const { hop, gateway } = readExtra(event.entry.value);
     if (hop !== 'proxy') {
       const name = asString(gateway);
       if (name && this.gateways.size < MAX_GATEWAYS) this.gateways.add(name);
@@ -39,13 +39,13 @@ export class Hops {
     }
   }
 
-  /** Decides on the held events. `flush` is the place to write output. */
+  /** Decides on the events that were held back. `flush` is called whenever output can be written. */
   async end(flush?: () => Promise<void>): Promise<void> {
     if (this.held === undefined) return;
     let released = 0;
     for await (const text of createInterface(createReadStream('', { fd: this.held, start: 0 }))) {
       const { file, line, json } = JSON.parse(text);
-      const event = eventOf({ file, line, json, value: JSON.parse(json) });
+      const event = parseEvent({ file, line, json, value: JSON.parse(json) });
       if (event) this.decide(event);
       if (++released % RELEASED_AT_ONCE === 0) await flush?.();
     }

@@ -23,9 +23,12 @@ export interface SummaryRow {
   readonly p95: number | undefined;
 }
 
-/** Exact for a few thousand durations. Past that each is kept to three digits, which bounds the memory. */
+/**
+ * Keeps durations for percentiles. A few thousand are kept exactly. Beyond that each is rounded to three digits,
+ * which bounds the memory.
+ */
 class Durations {
-  /** A list takes a fraction of a map's memory, which matters when the groups are many and small. */
+  /** A list takes a fraction of a map's memory, which matters when there are many small groups. */
   private exact: number[] = [];
   private rounded: Map<number, number> | undefined;
   private total = 0;
@@ -35,7 +38,7 @@ class Durations {
     if (this.exact.push(milliseconds) > EXACT_DURATIONS) this.round();
   }
 
-  /** By nearest rank. */
+  /** Uses the nearest-rank method. */
   percentile(share: number): number | undefined {
     let left = Math.ceil(this.total * share);
     if (!this.rounded) return Float64Array.from(this.exact).sort()[left - 1];
@@ -67,8 +70,9 @@ interface Group {
   failures: number;
 }
 
+/** Groups events for `vmcp audit summary`. */
 export class Summary {
-  /** Set when groups past the limit were put together as "(other)". */
+  /** Set if the groups beyond the limit were merged as "(other)". */
   isFolded = false;
   /** By the group's keys as JSON. */
   private readonly groups = new Map<string, Group>();
@@ -76,7 +80,7 @@ export class Summary {
   constructor(private readonly by: readonly SummaryKey[]) {}
 
   add(event: AuditEvent): void {
-    const group = this.groupOf(this.by.map((key) => event[key]));
+    const group = this.findGroup(this.by.map((key) => event[key]));
     group.count++;
     if (event.reason) group.failures++;
     if (event.duration !== undefined) group.durations.add(event.duration);
@@ -97,7 +101,7 @@ export class Summary {
       };
   }
 
-  private groupOf(wanted: readonly string[]): Group {
+  private findGroup(wanted: readonly string[]): Group {
     const known = this.groups.get(JSON.stringify(wanted));
     if (known) return known;
     this.isFolded = this.groups.size >= MAX_GROUPS;

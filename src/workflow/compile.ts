@@ -7,10 +7,10 @@ import {
 import type { Findings } from '../config/load.js';
 import { describePath, type Path, type Problem } from '../config/problems.js';
 import { asArray, asObject, isObject, type JsonObject, mapValues } from '../util/json.js';
-import { isOfType, textAs } from './coerce.js';
-import { orderOf } from './order.js';
+import { isOfType, parseAs } from './coerce.js';
+import { sortSteps } from './order.js';
 import { type Scope, whyDoubtful, whyUnreadable } from './references.js';
-import { mapInTurn, type Render, renderOf } from './render.js';
+import { createRenderer, mapSequentially, type Render } from './render.js';
 import { schemaProblem, unfitFormFields } from './schema-check.js';
 import { Template, TemplateError } from './template/template.js';
 import type { OutputField, Step, ToolAction, Workflow } from './workflow.js';
@@ -21,7 +21,7 @@ const KEYS_OF = {
   forEach: ['collection', 'step'],
 } as const;
 
-/** Takes the unchecked config. A tool whose shape is wrong has its errors from the schema. */
+/** Takes the config before it is validated. A tool with the wrong shape is skipped, because the schema reports it. */
 export function inspectWorkflows(content: JsonObject): Findings {
   const compilers = asArray(content.compositeTools).flatMap((entry, index) => {
     const { data } = compositeTool.safeParse(entry);
@@ -33,11 +33,12 @@ export function inspectWorkflows(content: JsonObject): Findings {
   };
 }
 
-/** For a tool of a config that has loaded, and so has no errors. */
+/** Compiles a tool of a config that has loaded, and therefore has no errors. */
 export function compile(config: CompositeConfig): Workflow {
   return new Compiler(config, []).workflow;
 }
 
+/** Compiles one composite tool, and collects its problems. */
 class Compiler {
   readonly errors: Problem[] = [];
   readonly warnings: Problem[] = [];
@@ -49,7 +50,7 @@ class Compiler {
   ) {
     const { name, parameters, timeout, steps, output } = config;
     this.checkSchema(parameters, ['parameters']);
-    const { sorted, before } = orderOf(steps, (path, message) => this.refuse(path, message));
+    const { sorted, before } = sortSteps(steps, (path, message) => this.refuse(path, message));
     const compiled = steps.map((step, index) =>
       this.step(step, ['steps', index], { ended: before.get(step.id) ?? new Set() }),
     );
@@ -144,7 +145,7 @@ class Compiler {
       this.warn(at, 'is too long to be read exactly. Put it in quotes');
     if (!isObject(value)) return async () => value;
     const members = mapValues(value, (item, key) => this.value(item, [...at, key], scope));
-    return (context) => mapInTurn(members, (render) => render(context));
+    return (context) => mapSequentially(members, (render) => render(context));
   }
 
   private fields(
@@ -156,7 +157,7 @@ class Compiler {
       const at = [...owner, 'properties', key];
       if (nested ? value !== undefined || type !== 'object' : value === undefined)
         this.refuse(at, 'needs a "value", or for an object "properties" in its place');
-      const fallback = given === undefined || isOfType(type, given) ? given : textAs(type, String(given));
+      const fallback = given === undefined || isOfType(type, given) ? given : parseAs(type, String(given));
       if (given !== undefined && fallback === undefined)
         this.refuse([...at, 'default'], `is not of the type ${type}`);
       return {
@@ -179,7 +180,7 @@ class Compiler {
         if (error) this.refuse(at, error);
         else if (doubt && !hasDefault) this.warn(at, doubt);
       }
-      return renderOf(template, describePath(at[0] === 'steps' ? at.slice(2) : at));
+      return createRenderer(template, describePath(at[0] === 'steps' ? at.slice(2) : at));
     } catch (error) {
       if (!(error instanceof TemplateError)) throw error;
       this.refuse(

@@ -2,8 +2,8 @@ import type { Cancellation } from '../core/cancellation.js';
 import { toFailure } from '../core/failure.js';
 import { asObject, type JsonObject } from '../util/json.js';
 import { stringifyJson } from '../util/wire-json.js';
-import { violationsOf, withDefaults } from './schema-check.js';
-import { StepError, summarized } from './step-error.js';
+import { describeViolations, withDefaults } from './schema-check.js';
+import { StepError, withSummary } from './step-error.js';
 import type { StepContext, StepResult } from './tool-step.js';
 import type { ElicitationAction } from './workflow.js';
 
@@ -14,7 +14,7 @@ const REFUSALS = {
   timeout: 'The user did not answer in time',
 };
 
-/** `run` tells a workflow that has ended from a question that has only timed out. */
+/** `run` distinguishes a workflow that has ended from an elicitation that has only timed out. */
 export async function runElicitation(
   action: ElicitationAction,
   context: StepContext,
@@ -28,10 +28,10 @@ export async function runElicitation(
   const answer = await host.elicit(params, cancellation).catch((error): undefined => {
     if (run.reason) throw run.reason;
     const failure = toFailure(error);
-    if (failure.reason !== 'timeout') throw summarized('The question failed', failure);
+    if (failure.reason !== 'timeout') throw withSummary('The question failed', failure);
   });
   if (answer?.action === 'accept') {
-    const content = contentOf(answer, action.schema);
+    const content = validateContent(answer, action.schema);
     allowance.keep(content);
     return { output: { action: 'accept', content } };
   }
@@ -43,12 +43,12 @@ export async function runElicitation(
   return { output: { action: refusal, skipped: true }, skipsRemaining: true };
 }
 
-/** Later steps act on it with the workflow's rights, so it must keep to the form. */
-function contentOf(answer: JsonObject, schema: JsonObject): JsonObject {
+/** Checks the answer against the form, because later steps act on it with the workflow's permissions. */
+function validateContent(answer: JsonObject, schema: JsonObject): JsonObject {
   const content = withDefaults(asObject(answer.content), schema);
   if (Buffer.byteLength(stringifyJson(content)) > MAX_ANSWER_BYTES)
     throw new StepError('invalid_request', `The answer is larger than ${MAX_ANSWER_BYTES} bytes`);
-  const violations = violationsOf(content, schema);
+  const violations = describeViolations(content, schema);
   if (violations) throw new StepError('invalid_request', 'The answer does not fit the schema', violations);
   return content;
 }

@@ -1,18 +1,18 @@
 import { Cancellation } from '../core/cancellation.js';
 import { Failure, toFailure } from '../core/failure.js';
 import type { JsonObject } from '../util/json.js';
-import { textAs } from './coerce.js';
-import { explain, isInternal, placed, StepError } from './step-error.js';
+import { parseAs } from './coerce.js';
+import { explain, isInternal, StepError, withLocation } from './step-error.js';
 import { runTool, type StepContext, type StepResult } from './tool-step.js';
 import type { ForEachAction } from './workflow.js';
 
-/** Unless `toleratesFailures`, the first item that fails stops the others and fails the step. */
+/** Unless `toleratesFailures` is set, the first item that fails stops the others and fails the step. */
 export async function runForEach(
   action: ForEachAction,
   context: StepContext,
   toleratesFailures: boolean,
 ): Promise<StepResult> {
-  const items = await itemsOf(action, context);
+  const items = await resolveItems(action, context);
   context.allowance.keep(items);
   const cancellation = new Cancellation();
   const stopListening = cancellation.linkTo(context.cancellation);
@@ -32,7 +32,7 @@ export async function runForEach(
         iterations[index] = { index, item, status: 'failed', output: {}, error: explain(failure) };
         const isTolerated = toleratesFailures || action.each.onError.action === 'continue';
         if (cancellation.reason || (isTolerated && !isInternal(failure))) continue;
-        firstFailure = placed(`Item ${index}`, failure);
+        firstFailure = withLocation(`Item ${index}`, failure);
         cancellation.cancel(new Failure('cancelled', 'Another item of the step failed'));
       }
     }
@@ -45,11 +45,11 @@ export async function runForEach(
   return { output: { iterations, count: items.length, completed, failed: items.length - completed } };
 }
 
-async function itemsOf(
+async function resolveItems(
   { collection, maxIterations }: ForEachAction,
   context: StepContext,
 ): Promise<readonly unknown[]> {
-  const items = textAs('array', await collection(context));
+  const items = parseAs('array', await collection(context));
   if (!Array.isArray(items))
     throw new StepError('invalid_request', 'collection: it does not give a JSON list');
   if (items.length <= maxIterations) return items;

@@ -11,13 +11,13 @@ export interface WorkflowEvent {
   readonly failure?: Failure;
 }
 
-/** What one run of a workflow needs of the gateway. */
+/** What one run of a workflow needs from the gateway. */
 export interface Host {
-  /** Of the run. */
+  /** The id of the run. */
   readonly id: string;
-  /** By the name that a step has for it. */
+  /** The routes of the tools, by the names that the steps use. */
   readonly tools: ReadonlyMap<string, Route>;
-  /** Enters the pipeline as the composite's caller. Rejects with the call's failure. */
+  /** Makes a call through the pipeline, as the composite tool's caller. Rejects with the call's failure. */
   call(step: string, route: Route, args: JsonObject, cancellation: Cancellation): Promise<JsonObject>;
   elicit(params: JsonObject, cancellation: Cancellation): Promise<JsonObject>;
   /** Rejects if the event cannot be written. */

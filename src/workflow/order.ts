@@ -5,12 +5,12 @@ import type { Path } from '../config/problems.js';
 export interface StepOrder {
   /** The indexes of the steps, each after those that it depends on. */
   readonly sorted: readonly number[];
-  /** By step id: every step that has ended before it begins. */
+  /** By step id: every step that has ended before that step begins. */
   readonly before: ReadonlyMap<string, ReadonlySet<string>>;
 }
 
-/** Reports repeated and unknown ids, and cycles. */
-export function orderOf(
+/** Sorts the steps by their dependencies. It reports duplicate ids, unknown ids and cycles. */
+export function sortSteps(
   steps: readonly StepConfig[],
   report: (path: Path, message: string) => void,
 ): StepOrder {

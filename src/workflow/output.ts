@@ -1,20 +1,22 @@
 import type { JsonObject } from '../util/json.js';
-import { textAs } from './coerce.js';
-import { mapInTurn, type RenderContext } from './render.js';
+import { parseAs } from './coerce.js';
+import { mapSequentially, type RenderContext } from './render.js';
 import { StepError } from './step-error.js';
 import type { OutputField } from './workflow.js';
 
-/** A field that cannot be rendered, or is not of its type, takes its default or else fails the workflow. */
+/**
+ * A field that cannot be rendered, or has the wrong type, takes its default. Without a default, the workflow fails.
+ */
 export function buildOutput(
   fields: Readonly<Record<string, OutputField>>,
   context: RenderContext,
   at = 'output',
 ): Promise<JsonObject> {
-  return mapInTurn(fields, async (field, key) => {
+  return mapSequentially(fields, async (field, key) => {
     const path = `${at}.properties.${key}`;
     try {
       if (field.properties) return await buildOutput(field.properties, context, path);
-      const value = textAs(field.type, (await field.value?.(context)) ?? '');
+      const value = parseAs(field.type, (await field.value?.(context)) ?? '');
       if (value !== undefined) return value;
       throw new StepError(
         'invalid_request',

@@ -13,7 +13,7 @@ export interface Scope {
   readonly itemVar?: string;
 }
 
-/** Why a chain of keys can never have a value there, if it cannot. */
+/** Why a path of keys can never have a value in this scope. Returns undefined if it can. */
 export function whyUnreadable(
   keys: readonly string[],
   { steps }: CompositeConfig,
@@ -39,7 +39,7 @@ export function whyUnreadable(
     : `a step has no "${field}". Its result is under .steps.${name}.output`;
 }
 
-/** Why it may have none, which is a fault unless the template tests for that. */
+/** Why the path may have no value. That is a problem unless the template tests for it. */
 export function whyDoubtful(
   keys: readonly string[],
   { steps, parameters }: CompositeConfig,

@@ -1,6 +1,6 @@
 import type { Cancellation } from '../core/cancellation.js';
 import type { JsonObject } from '../util/json.js';
-import type { Allowance } from './allowance.js';
+import type { RunBudget } from './run-budget.js';
 import { StepError } from './step-error.js';
 import { type Template, TemplateError } from './template/template.js';
 
@@ -8,13 +8,13 @@ export interface RenderContext {
   /** What templates read. */
   readonly data: JsonObject;
   readonly cancellation: Cancellation;
-  readonly allowance: Allowance;
+  readonly allowance: RunBudget;
 }
 
-/** Renders one template, or every text in a value. Rejects with a `StepError` that says where. */
+/** Renders one template, or every string in a value. Rejects with a `StepError` that says where it failed. */
 export type Render<T> = (context: RenderContext) => Promise<T>;
 
-export function renderOf(template: Template, place: string): Render<string> {
+export function createRenderer(template: Template, place: string): Render<string> {
   return async ({ data, cancellation, allowance }) => {
     try {
       return await allowance.compute(cancellation, () => template.render(data));
@@ -25,8 +25,8 @@ export function renderOf(template: Template, place: string): Render<string> {
   };
 }
 
-/** One member after the other, so that no work goes on after a failure. */
-export async function mapInTurn<T>(
+/** Maps one member after the other, so that no work continues after a failure. */
+export async function mapSequentially<T>(
   members: Readonly<Record<string, T>>,
   map: (member: T, key: string) => Promise<unknown>,
 ): Promise<JsonObject> {

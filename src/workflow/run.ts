@@ -2,23 +2,26 @@ import type { Cancellation } from '../core/cancellation.js';
 import { Deadline, withDeadline } from '../core/deadline.js';
 import { Failure, toFailure } from '../core/failure.js';
 import type { JsonObject } from '../util/json.js';
-import { Allowance } from './allowance.js';
 import { runElicitation } from './elicitation-step.js';
 import { runForEach } from './for-each-step.js';
 import type { Host, WorkflowEvent } from './host.js';
 import { buildOutput } from './output.js';
 import type { RenderContext } from './render.js';
-import { explain, isInternal, placed, StepError } from './step-error.js';
+import { RunBudget } from './run-budget.js';
+import { explain, isInternal, StepError, withLocation } from './step-error.js';
 import { runTool, type StepContext, type StepResult } from './tool-step.js';
 import type { Step, Workflow } from './workflow.js';
 
-/** One run of a workflow. It ends only when every step that began has ended, so no event comes after its own. */
+/**
+ * One run of a workflow. It ends only when every step that began has ended, so that no step's event comes after the
+ * run's own.
+ */
 export class Run {
   private readonly startedAt = performance.now();
   private readonly startTime = new Date().toISOString();
   private readonly deadline: Deadline;
-  private readonly allowance = new Allowance();
-  /** By step id, as templates read them. */
+  private readonly allowance = new RunBudget();
+  /** The results by step id, in the form that templates read. */
   private readonly steps = new Map<string, JsonObject>();
   private lastOutput: JsonObject = {};
   private skipsRemaining = false;
@@ -38,7 +41,7 @@ export class Run {
     );
   }
 
-  /** Gives the output, or rejects with why there is none. */
+  /** Resolves to the output, or rejects with the reason why there is none. */
   async finish(): Promise<JsonObject> {
     const { host, startedAt, deadline } = this;
     try {
@@ -86,10 +89,10 @@ export class Run {
 
     const outcome = await this.attempt(step, record).catch(toFailure);
     if (outcome instanceof Failure) {
-      const carriesOn =
+      const continues =
         step.onError.action === 'continue' && !this.deadline.reason && !isFinal(step, outcome);
-      // At once, so that no other step begins while the event is written.
-      if (!carriesOn) this.abort(step, outcome);
+      // The run is aborted at once, so that no other step begins while the event is written.
+      if (!continues) this.abort(step, outcome);
       this.steps.set(id, { status: 'failed', output: defaultResults, content: {}, error: explain(outcome) });
       await record('vmcp_workflow_step_failed', outcome);
     } else if (outcome) {
@@ -110,7 +113,7 @@ export class Run {
       this.host.progress(++this.reported, this.workflow.steps.length, `${id} ${this.steps.get(id)?.status}`);
   }
 
-  /** Undefined if the step is skipped. */
+  /** Returns undefined if the step is skipped. */
   private async attempt(
     step: Step,
     record: (type: WorkflowEvent['type']) => Promise<void>,
@@ -133,7 +136,7 @@ export class Run {
 
   private abort({ id }: Step, failure: Failure): void {
     if (this.deadline.reason) return;
-    this.failure = placed(`Step "${id}"`, failure);
+    this.failure = withLocation(`Step "${id}"`, failure);
     this.deadline.cancel(new Failure('cancelled', `The step "${id}" failed`));
   }
 
@@ -150,7 +153,7 @@ export class Run {
   }
 }
 
-/** `onError` does not overrule `onDecline` and `onCancel`. */
+/** `onError` does not override `onDecline` and `onCancel`. */
 function isFinal({ action }: Step, failure: Failure): boolean {
   const isRefusal = action.type === 'elicitation' && ['cancelled', 'timeout'].includes(failure.reason);
   return isRefusal || isInternal(failure);

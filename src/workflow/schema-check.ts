@@ -3,14 +3,14 @@ import { errorMessage } from '../util/errors.js';
 import { asObject, type JsonObject } from '../util/json.js';
 import { stringifyJson } from '../util/wire-json.js';
 
-// This validator interprets a schema, where others generate code from it.
+// This validator interprets a schema, while others generate code from it.
 
 const MAX_NAMED_VIOLATIONS = 5;
 const LIST_KEYWORDS = ['required', 'enum', 'allOf', 'anyOf', 'oneOf'];
 const TYPES = ['string', 'integer', 'number', 'boolean', 'object', 'array', 'null'];
 const FORM_TYPES: readonly unknown[] = ['string', 'integer', 'number', 'boolean'];
 
-/** What makes a schema unfit to describe parameters or a form, if anything does. */
+/** Why a schema cannot describe parameters or a form. Returns undefined if it can. */
 export function schemaProblem(schema: JsonObject): string | undefined {
   if (Object.keys(schema).length > 0 && schema.type !== 'object')
     return 'must be a JSON Schema with "type: object" and its fields under "properties"';
@@ -34,7 +34,7 @@ export function schemaProblem(schema: JsonObject): string | undefined {
   }
 }
 
-/** The fields that MCP's forms cannot have. They take only plain values and lists of choices. */
+/** The fields that an MCP form cannot have. Forms take only primitive values and lists of choices. */
 export function unfitFormFields(schema: JsonObject): string[] {
   const fields = Object.entries(asObject(schema.properties));
   return fields.flatMap(([name, field]) => {
@@ -44,10 +44,10 @@ export function unfitFormFields(schema: JsonObject): string[] {
   });
 }
 
-/** How a value breaks a schema, in words for whoever sent it. Undefined if it does not. */
-export function violationsOf(value: unknown, schema: JsonObject): string | undefined {
-  const errors = errorsOf(value, schema);
-  // Each fault comes with one more error for every schema around it.
+/** Describes how a value violates a schema, for whoever sent the value. Returns undefined if it is valid. */
+export function describeViolations(value: unknown, schema: JsonObject): string | undefined {
+  const errors = validate(value, schema);
+  // Each violation comes with one more error for every enclosing schema. Those are left out.
   const causes = errors.filter(({ keyword }) => !['properties', 'items', '$ref', 'false'].includes(keyword));
   const named = (causes.length > 0 ? causes : errors)
     .slice(0, MAX_NAMED_VIOLATIONS)
@@ -57,19 +57,19 @@ export function violationsOf(value: unknown, schema: JsonObject): string | undef
   return named.join(' ') || undefined;
 }
 
-function errorsOf(value: unknown, schema: JsonObject): Omit<OutputUnit, 'keywordLocation'>[] {
+function validate(value: unknown, schema: JsonObject): Omit<OutputUnit, 'keywordLocation'>[] {
   const draft = String(schema.$schema).includes('draft-07') ? '7' : '2020-12';
   try {
-    // It stops at the first bad member: a long list of them would overflow its stack.
+    // The validator stops at the first bad member, because a long list of them would overflow its stack.
     return new Validator(plain(schema), draft, true).validate(plain(value)).errors;
   } catch (error) {
-    // It writes each key into a URI.
+    // The validator encodes each key into a URI, which fails for invalid Unicode.
     if (!(error instanceof URIError)) throw error;
     return [{ keyword: 'propertyNames', instanceLocation: '#', error: 'A key is not valid Unicode.' }];
   }
 }
 
-/** A copy, since the validator writes into a schema, and in which a long integer is a number again. */
+/** Makes a copy, because the validator modifies a schema. In the copy, a long integer is a number again. */
 function plain(value: unknown): Schema {
   return JSON.parse(stringifyJson(value));
 }

@@ -2,31 +2,37 @@ import { Failure, type FailureReason } from '../core/failure.js';
 
 const MAX_DETAIL_CHARS = 4096;
 
-/** Why a step failed. Only the message goes to the audit log; the client also gets `detail`, which may quote data. */
+/** Why a step failed. Only the message goes to the audit log. The client also gets `detail`, which may quote data. */
 export class StepError extends Failure {
   readonly detail: string | undefined;
 
   constructor(reason: FailureReason, message: string, detail?: string) {
     super(reason, message);
-    // A copy, since a slice would keep the whole of a long text in memory.
+    // This is a copy, because a slice would keep the whole of a long string in memory.
     this.detail = detail && Buffer.from(detail.slice(0, MAX_DETAIL_CHARS)).toString();
   }
 }
 
-/** Says where a failure happened. A fault of the gateway's own keeps its status and its cause. */
-export function placed(place: string, failure: Failure): Failure {
+/** Adds where a failure happened to its message. The gateway's own errors keep their status and cause. */
+export function withLocation(place: string, failure: Failure): Failure {
   if (isInternal(failure)) return failure;
   const detail = failure instanceof StepError ? failure.detail : undefined;
   return new StepError(failure.reason, `${place}: ${failure.message}`, detail);
 }
 
-/** For a failure in a peer's words. Those belong in that exchange's own event, masked with what was sent. */
-export function summarized(summary: string, failure: Failure): Failure {
+/**
+ * Replaces a peer's error message with a summary. The peer's words belong in that call's own event, where they are
+ * masked.
+ */
+export function withSummary(summary: string, failure: Failure): Failure {
   if (failure instanceof StepError || isInternal(failure)) return failure;
   return new StepError(failure.reason, summary, failure.message);
 }
 
-/** A bug, or an audit log that cannot be written. No `onError` retries it or carries on past it. */
+/**
+ * Whether it is a bug, or an audit log that cannot be written. No `onError` setting retries or continues after
+ * those.
+ */
 export function isInternal({ reason }: Failure): boolean {
   return reason === 'internal_error';
 }

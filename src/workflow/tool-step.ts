@@ -4,7 +4,7 @@ import { asArray, asObject, asString, isObject, type JsonObject, omit } from '..
 import { coerce } from './coerce.js';
 import type { Host } from './host.js';
 import type { RenderContext } from './render.js';
-import { isInternal, StepError, summarized } from './step-error.js';
+import { isInternal, StepError, withSummary } from './step-error.js';
 import type { ToolAction } from './workflow.js';
 
 const RETRY_GROWTH = 1.5;
@@ -25,7 +25,7 @@ export interface StepResult {
 
 export async function runTool(action: ToolAction, context: StepContext): Promise<StepResult> {
   const result = await callTool(action, context);
-  const content = contentOf(result);
+  const content = indexContent(result);
   const structured = isObject(result.structuredContent) ? result.structuredContent : undefined;
   context.allowance.keep([content, structured]);
   return { content, output: structured ?? content };
@@ -37,7 +37,7 @@ async function callTool(action: ToolAction, context: StepContext): Promise<JsonO
   if (!route) throw new StepError('not_found', `No backend offers the tool "${action.tool}"`);
   const schema = asObject(route.tool?.listed.inputSchema);
   const all = await action.arguments(context);
-  // A template has no other way to leave an optional argument out.
+  // An optional argument that renders as '' is left out, because a template has no other way to omit one.
   const unset = action.computed.filter((key) => all[key] === '' && !asArray(schema.required).includes(key));
   const rendered = omit(all, unset);
   const args = asObject(await allowance.compute(cancellation, () => coerce(rendered, schema, schema)));
@@ -47,12 +47,12 @@ async function callTool(action: ToolAction, context: StepContext): Promise<JsonO
     try {
       const result = await host.call(id, route, args, cancellation);
       if (result.isError !== true) return result;
-      const detail = asString(contentOf(result).text);
+      const detail = asString(indexContent(result).text);
       throw new StepError('backend_error', `The tool "${action.tool}" returned an error`, detail);
     } catch (error) {
       if (cancellation.reason) throw cancellation.reason;
-      const failure = summarized(`The call of "${action.tool}" failed`, toFailure(error));
-      // A policy will say the same again.
+      const failure = withSummary(`The call of "${action.tool}" failed`, toFailure(error));
+      // A retry would only be denied again.
       const isFutile = failure.reason === 'denied' || isInternal(failure);
       if (onError !== 'retry' || attempt >= retryCount || isFutile) throw failure;
     }
@@ -64,7 +64,7 @@ async function callTool(action: ToolAction, context: StepContext): Promise<JsonO
 }
 
 /** ToolHive's keys for content blocks: `text`, `text_1`, `image_0`, `resource`, `resource_1`. */
-function contentOf(result: JsonObject): JsonObject {
+function indexContent(result: JsonObject): JsonObject {
   const keyed: JsonObject = {};
   const counts = new Map<unknown, number>();
   for (const { type, text, data, resource } of asArray(result.content).map(asObject)) {

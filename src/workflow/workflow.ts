@@ -6,7 +6,7 @@ export interface ToolAction {
   readonly type: 'tool';
   readonly tool: string;
   readonly arguments: Render<JsonObject>;
-  /** The arguments whose text has a template's action in it. */
+  /** The arguments that contain a template action. */
   readonly computed: readonly string[];
   readonly onError: RetryConfig;
 }

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadSetup } from '../../src/app/setup.js';
 import { validate } from '../../src/cli/validate.js';
-import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
+import { buildLocalConfig } from '../../src/kubernetes/local-config.js';
 import { customResourceDefinitions } from '../../src/kubernetes/render/crds.js';
 import { mockBackend } from '../support/backends.js';
 import { mockIo } from '../support/cli.js';
@@ -18,7 +18,7 @@ const flow = (name, step = {}) => ({ name, steps: [{ ...STEP, ...step }] });
 const definition = (name, spec = flow(name)) => resource(KIND, name, spec);
 const using = (names, config = {}) =>
   gateway({ config: { compositeToolRefs: names.map((name) => ({ name })), ...config } });
-const load = (file) => loadSetup({ file }, { environment: process.env }, laptopConfigOf);
+const load = (file) => loadSetup({ file }, { environment: process.env }, buildLocalConfig);
 
 test.each(['cluster', 'render'])(
   'for %s, inline tools come first, then the references in order',

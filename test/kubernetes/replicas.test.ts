@@ -1,7 +1,7 @@
 import { rootCertificates } from 'node:tls';
 import { expect, test } from 'vitest';
 import { loadSetup } from '../../src/app/setup.js';
-import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
+import { buildLocalConfig } from '../../src/kubernetes/local-config.js';
 import { errorsOf, findingsOf } from './findings.js';
 import {
   configMap,
@@ -56,7 +56,7 @@ test("a laptop uses Redis with the file's passwords, and stops without a delay",
   const { config } = loadSetup(
     { file: writeResources([GROUP, ...SENTINELS]) },
     { environment: process.env },
-    laptopConfigOf,
+    buildLocalConfig,
   );
 
   expect(config.sessionStorage.redis).toMatchObject({

@@ -11,7 +11,7 @@ import { supportFile } from './backends.js';
 export const CLI = supportFile('../../dist/cli/main.js');
 
 /** These take over the process that they run in. */
-const SPAWNED_COMMANDS = ['serve', 'operator', 'audit'];
+const SPAWNED_COMMANDS = ['serve', 'operator'];
 /** Node or a library reads these from the process, so a test that sets one needs a process of its own. */
 const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$)|_PROXY$/i;
 

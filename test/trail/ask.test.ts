@@ -5,7 +5,7 @@ import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, test } from 'vitest';
-import { encrypterFor } from '../../src/audit/encryption.js';
+import { createEncrypter } from '../../src/audit/encryption.js';
 import { MAX_GROUPS, Summary } from '../../src/trail/summary.js';
 import { sessionDigest } from '../../src/util/digest.js';
 import { CLI, tempFolder } from '../support/gateway.js';
@@ -83,7 +83,7 @@ describe('list', () => {
   test('--decrypt opens data for its key, and says what it cannot open', async () => {
     const folder = tempFolder();
     await audit(['keygen', '--encryption', '--out', folder]);
-    const data = await encrypterFor(createPublicKey(readFileSync(join(folder, 'data.pub'))))({
+    const data = await createEncrypter(createPublicKey(readFileSync(join(folder, 'data.pub'))))({
       request: 'plans',
     });
     const log = textOf([event(1, { data }), event(2, { data: { jwe: 'other' } })]);

@@ -5,7 +5,7 @@ import { buffer, text } from 'node:stream/consumers';
 import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { inputsOf } from '../../src/trail/input/inputs.js';
+import { resolveInputs } from '../../src/trail/input/inputs.js';
 import { LineSplitter } from '../../src/trail/input/lines.js';
 import { CLI, tempFolder, writeConfig } from '../support/gateway.js';
 import { audit, event, events, logFile, numbersIn, parsed, run, textOf } from './logs.js';
@@ -92,7 +92,7 @@ test('reads rotated files oldest first', async () => {
 
 test('a second reading gets the same bytes after a rotation', async () => {
   const file = logFile(LINES);
-  const [input] = inputsOf([file]);
+  const [input] = resolveInputs([file]);
   const first = await buffer(input.open());
   appendFileSync(file, 'more\n');
   renameSync(file, `${file}.1`);

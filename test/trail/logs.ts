@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process';
 import { generateKeyPairSync } from 'node:crypto';
 import { vi } from 'vitest';
 import { Chain } from '../../src/audit/chain/chain.js';
-import { hashOf } from '../../src/audit/chain/format.js';
+import { hashRecord } from '../../src/audit/chain/format.js';
 import { Ledger } from '../../src/audit/ledger.js';
 import { Verifier } from '../../src/trail/verify/verifier.js';
 import { CLI, writeConfig } from '../support/gateway.js';
@@ -57,7 +57,7 @@ export const linkOf = (record) => record.metadata.extra.chain;
 /** What anyone can do without the key. */
 export function rehash(record) {
   linkOf(record).hash = undefined;
-  linkOf(record).hash = hashOf(record);
+  linkOf(record).hash = hashRecord(record);
   return record;
 }
 

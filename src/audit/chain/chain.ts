@@ -4,28 +4,28 @@ import { tryParseJson } from '../../util/wire-json.js';
 import { readTail } from '../sink/file.js';
 import {
   CHAIN_VERSION,
-  extraOf,
-  hashOf,
+  computeKeyId,
+  hashRecord,
   isPosition,
-  keyIdOf,
   MAX_EVENT_DEPTH,
   type Position,
-  partsOf,
+  parseChainId,
+  readExtra,
   signedBytes,
-  timeOf,
+  toTimeField,
 } from './format.js';
 
-/** How far back from the end of a file its last record is looked for. */
+/** How much of the end of a file is searched for its last record. */
 const TAIL_BYTES = 4 * 1024 * 1024;
 
-/** Numbers the records of one process, and ties each to the one before. */
+/** The hash chain of one process. It numbers the records, and links each to the one before. */
 export class Chain {
   private readonly id: string;
   private last: Position | undefined;
 
   /** `after` is the last record that an earlier process left in the same file. */
   constructor(private readonly after: Position | undefined) {
-    const series = after ? partsOf(after.id).series : randomBytes(6).toString('hex');
+    const series = after ? parseChainId(after.id).series : randomBytes(6).toString('hex');
     this.id = `${series}-${String(Date.now()).padStart(13, '0')}-${randomBytes(4).toString('hex')}`;
   }
 
@@ -44,23 +44,23 @@ export class Chain {
       prev: last?.hash,
       after: last ? undefined : this.after,
     };
-    extraOf(record).chain = chain;
-    this.last = { id, seq, hash: hashOf(record) };
+    readExtra(record).chain = chain;
+    this.last = { id, seq, hash: hashRecord(record) };
     chain.hash = this.last.hash;
   }
 
-  /** The line that vouches for every record so far, if there is one. */
+  /** Builds a signed checkpoint that covers every record so far. Returns undefined if there is no record yet. */
   checkpoint(key: KeyObject, isFinal: boolean, loggedAt: string): JsonObject | undefined {
     if (!this.last) return undefined;
     const checkpoint = {
       version: CHAIN_VERSION,
       ...this.last,
       final: isFinal,
-      key_id: keyIdOf(createPublicKey(key)),
+      key_id: computeKeyId(createPublicKey(key)),
       signature: sign(null, signedBytes(this.last, isFinal, loggedAt), key).toString('base64'),
     };
     return {
-      time: timeOf(loggedAt),
+      time: toTimeField(loggedAt),
       level: 'AUDIT',
       msg: 'audit_checkpoint',
       logged_at: loggedAt,
@@ -70,10 +70,10 @@ export class Chain {
 }
 
 /** The last record in a log file, or in its newest rotated file if it has none. */
-export function lastRecordIn(path: string): Position | undefined {
+export function findLastRecord(path: string): Position | undefined {
   for (const file of [path, `${path}.1`]) {
     for (const line of readTail(file, TAIL_BYTES).toString().split('\n').reverse()) {
-      const { chain, checkpoint = chain } = extraOf(asObject(tryParseJson(line, MAX_EVENT_DEPTH)));
+      const { chain, checkpoint = chain } = readExtra(asObject(tryParseJson(line, MAX_EVENT_DEPTH)));
       if (isPosition(checkpoint)) return { id: checkpoint.id, seq: checkpoint.seq, hash: checkpoint.hash };
     }
   }

@@ -1,11 +1,11 @@
 import { deferred } from '../../util/async.js';
 
-/** Lines that are written together. On stdout, lines of the application log stand between the audit lines. */
+/** Lines that are written together. On stdout, lines of the application log are mixed in with the audit lines. */
 export class Batch {
   text = '';
   auditChars = 0;
   logBytes = 0;
-  /** How many lines, from the first, the destination has taken. */
+  /** How many lines, counted from the first, the destination has accepted. */
   linesWritten = 0;
   written = deferred<boolean>();
   private lineCount = 0;

@@ -2,11 +2,11 @@ import { writeSync } from 'node:fs';
 
 export const NEWLINE = 0x0a;
 
-/** Where a sink's bytes go. Each method throws what the operating system reports; `EAGAIN` means "not yet". */
+/** Where a sink's bytes go. Each method throws the operating system's error. `EAGAIN` means "try again later". */
 export interface Destination {
-  /** Writes some of the lines in `bytes` from `offset` on, and tells where to go on from. */
+  /** Writes some of the lines in `bytes`, starting at `offset`. Returns the offset to continue from. */
   write(bytes: Buffer, offset: number): number;
-  /** Resolves when what was written is on the disk. Undefined where nobody waits for that. */
+  /** Resolves when what was written is on the disk. Returns undefined if the destination is not synced. */
   sync(): Promise<void> | undefined;
 }
 

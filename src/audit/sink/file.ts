@@ -18,10 +18,16 @@ import { promisify } from 'node:util';
 import type { AuditConfig } from '../../config/schema.js';
 import { type Destination, NEWLINE } from './destination.js';
 
-/** A blocking write to a full pipe would stop the whole gateway, health probes included. */
+/**
+ * The file is non-blocking, because a blocking write to a full pipe would stop the whole gateway, including its
+ * health probes.
+ */
 const APPEND = constants.O_WRONLY | constants.O_APPEND | constants.O_NONBLOCK;
 const CREATE = APPEND | constants.O_CREAT;
-/** How long logrotate gets to create the next file. If it finds one there, it moves that aside as a backup. */
+/**
+ * How long logrotate gets to create the next file. If vmcp created it first, logrotate would move it aside as a
+ * backup.
+ */
 const SUCCESSOR_WAIT_MS = 500;
 const NOT_YET = Object.assign(new Error('The next file is not there yet'), { code: 'EAGAIN' });
 
@@ -29,7 +35,10 @@ const syncData = promisify(fdatasync);
 
 type FileOptions = Pick<AuditConfig, 'rotation' | 'durability'>;
 
-/** Up to `maxBytes` from the end of a file. Empty if it cannot be read, as the gateway may be allowed only to append. */
+/**
+ * Reads up to `maxBytes` from the end of a file. The result is empty if that fails, because the gateway may be
+ * allowed only to append.
+ */
 export function readTail(path: string, maxBytes: number): Buffer {
   try {
     const stats = statSync(path);
@@ -42,12 +51,15 @@ export function readTail(path: string, maxBytes: number): Buffer {
   }
 }
 
-/** The file, pipe or device at a path. It follows when something else takes that place, and a file rotates by size. */
+/**
+ * The file, pipe or device at a path. It reopens the path when something else takes its place, and rotates a file
+ * by size.
+ */
 export class LogFile implements Destination {
   private descriptor: number;
   private isClosed = false;
   private opened: Stats;
-  /** The file's size after the last write to it from here. */
+  /** The file's size after this process last wrote to it. */
   private end: number | undefined;
   private goneSince: number | undefined;
 
@@ -55,7 +67,7 @@ export class LogFile implements Destination {
     private readonly path: string,
     private readonly options: FileOptions,
   ) {
-    // This open waits until a pipe has a reader, where the other would fail.
+    // This blocking open waits until a pipe has a reader. The non-blocking one would fail instead.
     const first = openSync(path, 'a', 0o600);
     this.descriptor = openSync(path, APPEND);
     closeSync(first);
@@ -71,7 +83,7 @@ export class LogFile implements Destination {
     const lineStart = offset === 0 ? 0 : bytes.lastIndexOf(NEWLINE, offset - 1) + 1;
     const isMidLine = lineStart < offset;
     if (this.end === undefined || (isMidLine && size !== this.end)) {
-      // Whatever half line the file ends in is not ours to finish.
+      // If the file ends in half a line that something else wrote, that line is ended first.
       const isTorn = readTail(this.path, 1).some((byte) => byte !== NEWLINE);
       this.end = size + (isTorn ? writeSync(this.descriptor, '\n') : 0);
       return lineStart;
@@ -83,7 +95,7 @@ export class LogFile implements Destination {
         this.rotate(rotation.maxFiles);
         return offset;
       }
-      // A file takes at least one line, and the whole of it.
+      // A file always gets at least one whole line.
       until = bytes.indexOf(NEWLINE, offset) + 1;
     }
     const written = writeSync(this.descriptor, bytes, offset, until - offset);
@@ -104,14 +116,17 @@ export class LogFile implements Destination {
     return this.options.durability === 'strict' && this.opened.isFile();
   }
 
-  /** Looked at before every write: lines for a file that has been moved may be lost when that is compressed. */
+  /**
+   * The path is checked before every write, because lines written to a moved file may be lost when it is
+   * compressed.
+   */
   private sizeAtPath(): number {
     const stats = statSync(this.path, { throwIfNoEntry: false });
     if (stats?.ino === this.opened.ino && stats.dev === this.opened.dev) {
       this.goneSince = undefined;
       return stats.size;
     }
-    // A pipe works without its name, and a file must not take that.
+    // A pipe keeps working after its name is removed, and a regular file must not be created in its place.
     if (!stats && !this.opened.isFile()) return 0;
     this.goneSince ??= performance.now();
     const isPatient = performance.now() - this.goneSince < SUCCESSOR_WAIT_MS;
@@ -139,7 +154,10 @@ export class LogFile implements Destination {
     if (this.isSynced) this.syncFolder();
   }
 
-  /** Stops at the first free number, so that a rotation which keeps failing cannot push old files out. */
+  /**
+   * Shifts the files only up to the first free number, so that a rotation which keeps failing cannot push old files
+   * out.
+   */
   private rotate(maxFiles: number): void {
     const numbered = (number: number): string => (number === 0 ? this.path : `${this.path}.${number}`);
     let last = 1;
@@ -148,7 +166,7 @@ export class LogFile implements Destination {
     this.switchTo(openSync(this.path, CREATE, 0o600));
   }
 
-  /** A new file's name is on the disk only once its folder is. */
+  /** A new file's name is on the disk only once its folder has been synced. */
   private syncFolder(): void {
     try {
       withOpen(dirname(this.path), fsyncSync);

@@ -2,14 +2,14 @@ import { waitAtMost } from '../../util/async.js';
 import type { Sink } from './sink.js';
 
 const TOTAL_WAIT_MS = 5000;
-/** Enough for a sink that is not stalled to take its last lines. */
+/** This is enough for a sink that is not stalled to write its last lines. */
 const LEAST_WAIT_MS = 100;
 
-/** Flushes sinks as the process ends. Its flushes share one allowance of time, so a stalled reader is waited for once. */
+/** Flushes sinks at shutdown. All its flushes share one time budget, so a stalled reader is waited for only once. */
 export class Flusher {
   private timeLeft = TOTAL_WAIT_MS;
 
-  /** Tells whether the sinks finished in time. `limit` lowers the allowance, for later flushes too. */
+  /** Returns whether the sinks finished in time. `limit` lowers the budget, also for later flushes. */
   async flush(sinks: readonly Sink[], limit = TOTAL_WAIT_MS): Promise<boolean> {
     this.timeLeft = Math.min(this.timeLeft, limit);
     const startedAt = performance.now();

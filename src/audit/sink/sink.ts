@@ -40,7 +40,7 @@ export class Sink implements LineSink {
     return this.syncing;
   }
 
-  /** The sink takes lines all the same. It is for each writer to stop making them. Log lines do not count. */
+  /** Whether too many audit lines are waiting. The sink still accepts lines, so it is up to each writer to stop. */
   get isFull(): boolean {
     return (this.filling?.auditChars ?? 0) + (this.writing?.auditChars ?? 0) > MAX_BACKLOG_CHARS;
   }
@@ -73,7 +73,7 @@ export class Sink implements LineSink {
     if (!this.isFailing) await (this.filling ?? this.writing)?.written.promise;
   }
 
-  /** For the end of a shutdown: tells every writer that waits, and every later one, that its line is not written. */
+  /** For the end of a shutdown. It tells every waiting writer, and every later one, that its line was not written. */
   giveUp(): void {
     this.fail(GIVEN_UP);
   }
@@ -115,7 +115,7 @@ export class Sink implements LineSink {
         .then(
           () => this.finish(batch),
           (error) => {
-            // After a failed sync the kernel may have thrown the pages away, so they are written again.
+            // After a failed sync the kernel may have discarded the pages, so they are written again.
             batch.linesWritten = 0;
             this.retry(batch, bytes, 0, error);
           },
@@ -127,7 +127,8 @@ export class Sink implements LineSink {
     batch.written.resolve(true);
     const { failure } = this;
     this.writeNext();
-    // Over, unless the lines behind this batch have just failed too. Under load there may always be more of them.
+    // The failure is over, unless the next batch has just failed too. Waiting for an empty queue would not do,
+    // because under load there may never be one.
     if (this.failure === failure) this.failure = undefined;
     this.reportChange();
     this.onWritten?.();
@@ -142,7 +143,7 @@ export class Sink implements LineSink {
     for (const waiting of [this.writing, this.filling]) {
       if (!waiting) continue;
       waiting.written.resolve(false);
-      // Whoever joins or flushes the batch after the recovery must not get this answer.
+      // A writer that joins or flushes the batch after the recovery must not get this result.
       waiting.written = deferred();
     }
     this.failure = error;

@@ -5,6 +5,7 @@ import type { AuditEvent } from '../../trail/event.js';
 import { type Cell, type Format, Printer } from '../../trail/output/printer.js';
 import { asObject, asString } from '../../util/json.js';
 import { stringifyJson } from '../../util/wire-json.js';
+import type { Io } from '../io.js';
 
 const TABLE_COLUMNS = ['time', 'type', 'component', 'user', 'target', 'outcome', 'ms', 'id'];
 const CSV_FIELDS = {
@@ -31,14 +32,11 @@ export class EventOutput {
   private undecrypted = 0;
 
   constructor(
+    private readonly io: Io,
     private readonly format: Format,
     private readonly key: KeyObject | undefined,
   ) {
-    this.printer = new Printer(
-      format === 'csv' ? Object.keys(CSV_FIELDS) : TABLE_COLUMNS,
-      format,
-      process.stdout,
-    );
+    this.printer = new Printer(format === 'csv' ? Object.keys(CSV_FIELDS) : TABLE_COLUMNS, format, io.stdout);
   }
 
   get queued(): number {
@@ -51,7 +49,7 @@ export class EventOutput {
 
   async flush(): Promise<void> {
     for (const { event, indent } of this.queue.splice(0)) {
-      if (this.format === 'json') this.printer.add([], await this.jsonOf(event));
+      if (this.format === 'json') this.printer.add([], await this.toJson(event));
       else this.printer.add(this.format === 'csv' ? csvRow(event) : tableRow(event, indent));
     }
     await this.printer.flush();
@@ -61,12 +59,14 @@ export class EventOutput {
     await this.flush();
     await this.printer.end();
     if (this.undecrypted === 0) return;
-    console.error(`The data of ${this.undecrypted} of the events is not for this key, and stays encrypted`);
-    process.exitCode = 1;
+    this.io.printError(
+      `The data of ${this.undecrypted} of the events is not for this key, and stays encrypted`,
+    );
+    this.io.exitCode = 1;
   }
 
   /** The line as it is in the log, with its `data` decrypted if there is a key. */
-  async jsonOf({ entry }: AuditEvent): Promise<string> {
+  async toJson({ entry }: AuditEvent): Promise<string> {
     const jwe = asString(asObject(entry.value.data).jwe);
     if (!this.key || !jwe) return entry.json;
     try {

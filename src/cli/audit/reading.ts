@@ -5,10 +5,11 @@ import { Hops } from '../../trail/hops.js';
 import type { Input } from '../../trail/input/inputs.js';
 import { type Consumer, Reader } from '../../trail/input/reader.js';
 import { Progress } from '../../trail/output/progress.js';
-import { counted } from '../../trail/verify/headline.js';
+import { pluralize } from '../../trail/verify/headline.js';
 import { errorMessage } from '../../util/errors.js';
 import { readEncryptionKey, readSigningKey } from '../../util/key-files.js';
 import { printable } from '../../util/strings.js';
+import type { Io } from '../io.js';
 
 interface Pass extends Partial<Consumer> {
   onEvent?(event: AuditEvent): void;
@@ -16,7 +17,7 @@ interface Pass extends Partial<Consumer> {
   readonly allHops?: boolean;
 }
 
-/** One command's way through its logs, with progress while it reads and a word on what it had to skip. */
+/** Reads one command's logs. It shows progress, and afterwards reports what it had to skip. */
 export class Reading {
   readonly progress: Progress;
   private readonly follows: boolean;
@@ -25,19 +26,20 @@ export class Reading {
   private hops: Hops | undefined;
 
   constructor(
+    private readonly io: Io,
     private readonly inputs: readonly Input[],
     { passes = 1, follows = false } = {},
   ) {
     this.follows = follows;
     const sizes = inputs.map(({ size }) => size ?? Number.NaN);
     this.progress = new Progress(
-      follows ? undefined : process.stderr,
+      follows ? undefined : io.stderr,
       sizes.reduce((a, b) => a + b, 0) * passes || undefined,
     );
-    process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-      // `head` closing the pipe is no error.
-      if (error.code === 'EPIPE') process.exit();
-      console.error(`The output could not be written: ${errorMessage(error)}`);
+    io.stdout.on('error', (error: NodeJS.ErrnoException) => {
+      // A reader such as `head` may close the pipe, which is not an error.
+      if (error.code === 'EPIPE') process.exit(this.io.exitCode);
+      this.io.printError(`The output could not be written: ${errorMessage(error)}`);
       process.exit(1);
     });
   }
@@ -73,30 +75,33 @@ export class Reading {
           `${file} has bytes that are not UTF-8, which are read as U+FFFD. If it is in a code page, convert it`,
       ),
       ...(unreadable > 0
-        ? [`${counted(unreadable, 'unreadable line')} skipped, the first at ${firstUnreadable}`]
+        ? [`${pluralize(unreadable, 'unreadable line')} skipped, the first at ${firstUnreadable}`]
         : []),
-      ...(repeats > 0 ? [`${counted(repeats, 'repeated line')} skipped`] : []),
+      ...(repeats > 0 ? [`${pluralize(repeats, 'repeated line')} skipped`] : []),
       ...(doubles > 0
         ? [
-            `${counted(doubles, 'proxy event')} skipped, as the client was a gateway in the input. --all-hops includes them`,
+            `${pluralize(doubles, 'proxy event')} skipped, as the client was a gateway in the input. --all-hops includes them`,
           ]
         : []),
     ];
   }
 
-  /** On stderr. A file that broke off fails the command, whose output is then only a part. */
-  tell(): void {
-    for (const line of this.skipped) console.error(printable(line));
+  /**
+   * Reports on stderr what was skipped. A file that ended with an error fails the command, because its output is
+   * then incomplete.
+   */
+  reportSkipped(): void {
+    for (const line of this.skipped) this.io.printError(printable(line));
     if (this.events?.count === 0)
-      console.error(
+      this.io.printError(
         'The input has no audit events. A gateway writes them with audit.enabled, and as JSON unless its output is a terminal. Each must be on a line of its own',
       );
-    if (this.reader.damaged.size > 0) process.exitCode = 1;
+    if (this.reader.damaged.size > 0) this.io.exitCode = 1;
   }
 
   private interrupted(): never {
-    this.tell();
-    process.exit();
+    this.reportSkipped();
+    process.exit(this.io.exitCode);
   }
 }
 

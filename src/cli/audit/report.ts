@@ -1,14 +1,15 @@
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { describeFilters, type Filters, matcherOf } from '../../trail/filter.js';
-import { inputsOf, rereadable } from '../../trail/input/inputs.js';
-import { pathsNamedBy } from '../../trail/input/paths.js';
-import { htmlOf } from '../../trail/report/html.js';
+import { createMatcher, describeFilters, type Filters } from '../../trail/filter.js';
+import { rereadable, resolveInputs } from '../../trail/input/inputs.js';
+import { expandPaths } from '../../trail/input/paths.js';
+import { renderHtml } from '../../trail/report/html.js';
 import { Report } from '../../trail/report/report.js';
 import { Survey } from '../../trail/report/survey.js';
-import { counted, headlineOf } from '../../trail/verify/headline.js';
+import { formatHeadline, pluralize } from '../../trail/verify/headline.js';
 import { Verifier } from '../../trail/verify/verifier.js';
 import { printable } from '../../util/strings.js';
+import type { Io } from '../io.js';
 import { Reading, verificationKeys } from './reading.js';
 
 export interface ReportOptions extends Filters {
@@ -16,13 +17,13 @@ export interface ReportOptions extends Filters {
   readonly key?: readonly string[];
 }
 
-export async function report(files: readonly string[], options: ReportOptions): Promise<void> {
+export async function report(io: Io, files: readonly string[], options: ReportOptions): Promise<void> {
   const { output, allHops } = options;
   const verifier = new Verifier(verificationKeys(options.key));
-  const inputs = await rereadable(inputsOf(files));
-  checkOutput(output, pathsNamedBy(files));
-  const reading = new Reading(inputs, { passes: 2 });
-  const [survey, matches] = [new Survey(), matcherOf(options)];
+  const inputs = await rereadable(resolveInputs(io.stdin, files));
+  checkOutput(output, expandPaths(files));
+  const reading = new Reading(io, inputs, { passes: 2 });
+  const [survey, matches] = [new Survey(), createMatcher(options)];
   await reading.pass({
     allHops,
     take: (entry) => verifier.take(entry),
@@ -38,13 +39,13 @@ export async function report(files: readonly string[], options: ReportOptions): 
     verdict,
     skipped: reading.skipped,
   };
-  // It names users, as the log does.
-  writeFileSync(output, htmlOf(page.finish(provenance)), { mode: 0o600 });
-  console.log(printable(`Wrote ${output}, of ${counted(survey.count, 'event')}. ${headlineOf(verdict)}`));
-  reading.tell();
+  // The file is private, because it names users as the log does.
+  writeFileSync(output, renderHtml(page.finish(provenance)), { mode: 0o600 });
+  io.print(printable(`Wrote ${output}, of ${pluralize(survey.count, 'event')}. ${formatHeadline(verdict)}`));
+  reading.reportSkipped();
 }
 
-/** Before the reading, which may take minutes. */
+/** The output path is checked before the log is read, which may take minutes. */
 function checkOutput(output: string, files: readonly string[]): void {
   if (!existsSync(dirname(output)))
     throw new Error(`The folder ${dirname(output)} does not exist. Create it first`);

@@ -1,7 +1,8 @@
-import { inputsOf } from '../../trail/input/inputs.js';
-import { headlineOf } from '../../trail/verify/headline.js';
+import { resolveInputs } from '../../trail/input/inputs.js';
+import { formatHeadline } from '../../trail/verify/headline.js';
 import { Verifier } from '../../trail/verify/verifier.js';
 import { printable } from '../../util/strings.js';
+import type { Io } from '../io.js';
 import { Reading, verificationKeys } from './reading.js';
 
 const SHOWN = 20;
@@ -11,9 +12,13 @@ export interface VerifyOptions {
   readonly complete?: boolean;
 }
 
-export async function verify(files: readonly string[], { key, complete }: VerifyOptions): Promise<void> {
+export async function verify(
+  io: Io,
+  files: readonly string[],
+  { key, complete }: VerifyOptions,
+): Promise<void> {
   const verifier = new Verifier(verificationKeys(key));
-  const reading = new Reading(inputsOf(files));
+  const reading = new Reading(io, resolveInputs(io.stdin, files));
   await reading.pass({ take: (entry) => verifier.take(entry) });
   const verdict = verifier.conclude();
   const { isIntact, problems, problemCount, gaps, notes } = verdict;
@@ -23,13 +28,13 @@ export async function verify(files: readonly string[], { key, complete }: Verify
   ];
   const isIncomplete = complete === true && gaps.length > 0;
   const lines = [
-    headlineOf(verdict),
+    formatHeadline(verdict),
     ...first(problems, problemCount),
     ...first(gaps, gaps.length),
     ...notes,
   ];
-  for (const line of lines) console.log(printable(line));
-  if (isIntact && isIncomplete) console.log('The log is not complete.');
-  reading.tell();
-  if (!isIntact || isIncomplete) process.exitCode = 1;
+  for (const line of lines) io.print(printable(line));
+  if (isIntact && isIncomplete) io.print('The log is not complete.');
+  reading.reportSkipped();
+  if (!isIntact || isIncomplete) io.exitCode = 1;
 }

@@ -11,7 +11,7 @@ import { isObject } from '../../util/json.js';
 import { compile } from '../../workflow/compile.js';
 import type { Host } from '../../workflow/host.js';
 import { Run } from '../../workflow/run.js';
-import { violationsOf, withDefaults } from '../../workflow/schema-check.js';
+import { describeViolations, withDefaults } from '../../workflow/schema-check.js';
 import { explain, isInternal } from '../../workflow/step-error.js';
 import type { Workflow } from '../../workflow/workflow.js';
 import { createChildCall } from '../child-call.js';
@@ -44,7 +44,7 @@ export function compositeTools(options: CompositeToolsOptions): Handler<RoutedCa
     const given = call.params.arguments ?? {};
     if (!isObject(given)) throw invalidParams('"arguments" must be a JSON object');
     const params = withDefaults(given, workflow.parameters ?? {});
-    const violations = violationsOf(params, workflow.parameters ?? {});
+    const violations = describeViolations(params, workflow.parameters ?? {});
     if (violations) return toolError(`${FAILED}: invalid arguments: ${violations}`);
 
     // Every tool is checked before the first step, so that a missing one leaves nothing half done.

@@ -3,40 +3,40 @@ import { request as httpsRequest, type RequestOptions } from 'node:https';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { KubeConfig } from '@kubernetes/client-node';
 import type { JsonObject } from '../../util/json.js';
-import { apiVersionOf, pluralOf } from '../resources/kinds.js';
+import { apiVersionFor, pluralName } from '../resources/kinds.js';
 import { type Resource, resourceSchema } from '../resources/resource.js';
-import { ApiError, eventsIn, messageIn, objectIn } from './replies.js';
+import { ApiError, readErrorMessage, readEvents, readObject } from './replies.js';
 
 const REQUEST_LIMIT_MS = 30_000;
-/** An API server asks for 32 s at most. A proxy before it must not halt us for hours. */
+/** An API server asks for 32 s at most. A proxy in front of it must not be able to stall vmcp for hours. */
 const MAX_RETRY_AFTER_MS = 60_000;
-/** Load balancers drop a quiet connection. */
+/** Load balancers drop an idle connection. */
 const KEEP_ALIVE_MS = 30_000;
 const MERGE_PATCH = 'application/merge-patch+json';
-/** What the client library falls back on when it finds no credentials. */
+/** The address that the client library falls back to if it finds no credentials. */
 const NO_CLUSTER = 'http://localhost:8080';
 
 export function hasStatus(error: unknown, status: number): boolean {
   return error instanceof ApiError && error.status === status;
 }
 
-/** Without a namespace, that of the whole cluster. */
-export function pathOf(kind: string, namespace: string | undefined, name?: string): string {
-  const version = apiVersionOf(kind);
+/** Without a namespace, the path is for the whole cluster. */
+export function apiPath(kind: string, namespace: string | undefined, name?: string): string {
+  const version = apiVersionFor(kind);
   const parts = [
     version.includes('/') ? 'apis' : 'api',
     version,
     ...(namespace ? ['namespaces', namespace] : []),
-    pluralOf(kind),
+    pluralName(kind),
   ];
   return `/${[...parts, ...(name ? [encodeURIComponent(name)] : [])].join('/')}`;
 }
 
 /**
- * The API server, with objects as plain JSON. The client library supplies credentials, TLS and attach;
- * its typed calls would drop the fields that its models lack.
+ * A client for the Kubernetes API server, with objects as plain JSON. The client library supplies only credentials,
+ * TLS and attach, because its typed calls would drop the fields that its models lack.
  */
-export class Api {
+export class KubernetesApi {
   private readonly server: string;
 
   constructor(
@@ -56,14 +56,14 @@ export class Api {
     );
   }
 
-  /** The same server, with another time limit for each request. */
-  within(limitMs: number): Api {
-    return new Api(this.kubeConfig, Math.ceil(limitMs));
+  /** Returns a client for the same server, with another time limit for each request. */
+  withTimeout(limitMs: number): KubernetesApi {
+    return new KubernetesApi(this.kubeConfig, Math.ceil(limitMs));
   }
 
   async get(kind: string, namespace: string, name: string): Promise<Resource | undefined> {
     try {
-      return resourceSchema.parse(await this.send('GET', pathOf(kind, namespace, name)));
+      return resourceSchema.parse(await this.send('GET', apiPath(kind, namespace, name)));
     } catch (error) {
       if (hasStatus(error, 404)) return undefined;
       throw error;
@@ -72,56 +72,59 @@ export class Api {
 
   async create(object: Resource): Promise<Resource> {
     return resourceSchema.parse(
-      await this.send('POST', pathOf(object.kind, object.metadata.namespace), object),
+      await this.send('POST', apiPath(object.kind, object.metadata.namespace), object),
     );
   }
 
   /** Fails with 409 if the object has changed since its `resourceVersion`. */
   async replace(object: Resource): Promise<Resource> {
-    return resourceSchema.parse(await this.send('PUT', placeOf(object), object));
+    return resourceSchema.parse(await this.send('PUT', objectPath(object), object));
   }
 
   async apply(object: Resource): Promise<Resource> {
     return resourceSchema.parse(
       await this.send(
         'PATCH',
-        `${placeOf(object)}?fieldManager=vmcp&force=true`,
+        `${objectPath(object)}?fieldManager=vmcp&force=true`,
         object,
         'application/apply-patch+yaml',
       ),
     );
   }
 
-  /** Replaces lists whole. Fails as `replace` does. */
+  /** A JSON merge patch, which replaces whole lists. It fails as `replace` does. */
   async merge(object: Resource): Promise<Resource> {
-    return resourceSchema.parse(await this.send('PATCH', placeOf(object), object, MERGE_PATCH));
+    return resourceSchema.parse(await this.send('PATCH', objectPath(object), object, MERGE_PATCH));
   }
 
-  /** Merges, so each writer leaves the others' fields alone. With `ifUnchanged`, fails as `replace` does. */
+  /**
+   * A merge patch, so that each writer leaves the others' fields alone. With `ifUnchanged`, it fails as `replace`
+   * does.
+   */
   async patchStatus(object: Resource, status: JsonObject, { ifUnchanged = false } = {}): Promise<Resource> {
     const metadata = ifUnchanged ? { resourceVersion: object.metadata.resourceVersion } : undefined;
     return resourceSchema.parse(
-      await this.send('PATCH', `${placeOf(object)}/status`, { metadata, status }, MERGE_PATCH),
+      await this.send('PATCH', `${objectPath(object)}/status`, { metadata, status }, MERGE_PATCH),
     );
   }
 
-  /** Only this very object, and not a later one of its name. */
+  /** Deletes only this very object, and not a later one with the same name. */
   async delete(object: Resource): Promise<void> {
     const options = { preconditions: { uid: object.metadata.uid }, propagationPolicy: 'Background' };
-    await this.send('DELETE', placeOf(object), options).catch(
+    await this.send('DELETE', objectPath(object), options).catch(
       (error) => hasStatus(error, 404) || Promise.reject(error),
     );
   }
 
-  /** A request that a busy server puts off is sent again when it says, within the one time limit. */
+  /** If a busy server sends Retry-After, the request is sent again after that time, within the same time limit. */
   async send(method: string, path: string, body?: object, type = 'application/json'): Promise<JsonObject> {
     const signal = AbortSignal.timeout(this.limitMs);
     const content = body && { type, text: JSON.stringify(body) };
     for (;;) {
       try {
-        return await objectIn(await this.open(method, path, signal, content));
+        return await readObject(await this.open(method, path, signal, content));
       } catch (error) {
-        if (!(error instanceof ApiError && error.isPutOff) || signal.aborted) throw error;
+        if (!(error instanceof ApiError && error.canRetry) || signal.aborted) throw error;
       }
     }
   }
@@ -130,10 +133,10 @@ export class Api {
   async *watch(path: string, signal: AbortSignal): AsyncGenerator<JsonObject> {
     const response = await this.open('GET', path, signal);
     response.socket.setKeepAlive(true, KEEP_ALIVE_MS);
-    yield* eventsIn(response);
+    yield* readEvents(response);
   }
 
-  /** Gives a successful reply with its body unread. */
+  /** Returns a successful response with its body unread. */
   private async open(
     method: string,
     path: string,
@@ -151,16 +154,16 @@ export class Api {
     await this.kubeConfig.applyToHTTPSOptions(options);
     const send = this.server.startsWith('https:') ? httpsRequest : httpRequest;
     const response = await new Promise<IncomingMessage>((resolve, reject) =>
-      // A failure after the reply has begun reaches the reader of its body.
+      // A failure after the response has begun reaches whoever reads its body.
       send(this.server + path, { ...options, signal }, resolve)
         .on('error', reject)
         .end(content?.text),
     );
     const status = response.statusCode ?? 0;
     if (status >= 200 && status < 300) return response;
-    const message = await messageIn(response);
-    const wait = retryAfterMsOf(status, response.headers['retry-after']);
-    // Here, and past the time limit too, so that no caller can come back sooner than the server has asked.
+    const message = await readErrorMessage(response);
+    const wait = parseRetryAfter(status, response.headers['retry-after']);
+    // The wait is here, even past the time limit, so that no caller can retry sooner than the server has asked.
     if (wait) await sleep(Math.min(wait, MAX_RETRY_AFTER_MS));
     throw new ApiError(
       status,
@@ -170,19 +173,19 @@ export class Api {
   }
 }
 
-/** The pod's service account, or else the kubeconfig. */
+/** Uses the pod's service account, or else the kubeconfig. */
 function defaultKubeConfig(): KubeConfig {
   const kubeConfig = new KubeConfig();
   kubeConfig.loadFromDefault();
   return kubeConfig;
 }
 
-/** As the Go client reads it: whole seconds, on 429 and 5xx. */
-function retryAfterMsOf(status: number, header = ''): number | undefined {
+/** Reads the header as the Go client does: in whole seconds, and only on 429 and 5xx. */
+function parseRetryAfter(status: number, header = ''): number | undefined {
   const isBusy = status === 429 || status >= 500;
   return isBusy && /^\d+$/.test(header) ? Math.max(1, Number(header)) * 1000 : undefined;
 }
 
-function placeOf({ kind, metadata }: Resource): string {
-  return pathOf(kind, metadata.namespace, metadata.name);
+function objectPath({ kind, metadata }: Resource): string {
+  return apiPath(kind, metadata.namespace, metadata.name);
 }

@@ -4,15 +4,15 @@ import type { AttachTarget } from '../../config/backends.js';
 import type { Pipe } from '../../core/pipe.js';
 import { errorMessage } from '../../util/errors.js';
 import { asObject } from '../../util/json.js';
-import type { Api } from './api.js';
+import type { KubernetesApi } from './api.js';
 
-/** Idle streams are cut off by kubelets and by load balancers before API servers. */
+/** Kubelets, and load balancers in front of API servers, close idle streams. */
 const PING_MS = 30_000;
 /** The first byte of a message names its stream. */
 const STDIN = Buffer.of(0);
 
-/** The input and output of a running container. */
-export function attachTo(api: Api, { namespace, pod, container }: AttachTarget): Pipe {
+/** Attaches to the stdin and stdout of a running container. */
+export function attachTo(api: KubernetesApi, { namespace, pod, container }: AttachTarget): Pipe {
   const output = new PassThrough();
   const connecting = new Attach(api.kubeConfig).attach(
     namespace || api.ownNamespace,
@@ -20,11 +20,12 @@ export function attachTo(api: Api, { namespace, pod, container }: AttachTarget):
     container,
     output,
     null,
-    // Only to ask for stdin: the library would queue whatever came from here without a limit.
+    // This stream only makes the library ask for stdin. It would queue whatever was written here without a limit.
     new PassThrough(),
     false,
   );
-  // A write lasts until the socket has taken it, so `writableLength` is the backlog. `ended` tells of a failure.
+  // A write lasts until the socket has accepted it, so `writableLength` is the backlog. A failure is reported by
+  // `ended`.
   const input = new Writable({
     write: (chunk: Buffer, _encoding, done) =>
       void connecting.then(

@@ -4,14 +4,14 @@ import { deferred } from '../../util/async.js';
 import { Backoff } from '../../util/backoff.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject, asString } from '../../util/json.js';
-import { apiVersionOf } from '../resources/kinds.js';
-import { keyOf, type Resource, type ResourceSet, resourceSchema } from '../resources/resource.js';
-import { type Api, hasStatus, pathOf } from './api.js';
+import { apiVersionFor } from '../resources/kinds.js';
+import { type Resource, type ResourceSet, resourceKey, resourceSchema } from '../resources/resource.js';
+import { apiPath, hasStatus, type KubernetesApi } from './api.js';
 import { ApiError } from './replies.js';
 
-/** A page is held whole, and a Secret or ConfigMap may have a megabyte. */
+/** Pages are small, because a whole page is held in memory and a Secret or ConfigMap may have a megabyte. */
 const PAGE_SIZE = '100';
-/** The server ends a watch after this long. One that outlasts it by much has silently died. */
+/** The server ends a watch after this long. One that lasts much longer has died silently. */
 const WATCH_SECONDS = 300;
 const DEAD_WATCH_MS = (WATCH_SECONDS + 30) * 1000;
 const SILENT_WATCH_MS = (WATCH_SECONDS - 30) * 1000;
@@ -20,15 +20,18 @@ const TOO_MANY_REQUESTS = 429;
 
 export interface InformerOptions {
   readonly kind: string;
-  /** Missing for the whole cluster. */
+  /** Leave it out to watch the whole cluster. */
   readonly namespace?: string;
   readonly selector?: { readonly labelSelector?: string; readonly fieldSelector?: string };
-  /** Cuts an object down to what is worth keeping. */
+  /** Reduces an object to the fields that are worth keeping. */
   slim?(resource: Resource): Resource;
   changed(resource: Resource): void;
 }
 
-/** Keeps the objects of one kind current in a cache: it lists, then watches, and lists again when it has fallen behind. */
+/**
+ * Keeps the objects of one kind current in a cache. It lists, then watches, and lists again if it has fallen
+ * behind.
+ */
 export class Informer {
   isSynced = false;
   private readonly firstList = deferred();
@@ -38,7 +41,7 @@ export class Informer {
   private version: string | undefined;
 
   constructor(
-    private readonly api: Api,
+    private readonly api: KubernetesApi,
     private readonly cache: ResourceSet,
     private readonly options: InformerOptions,
     private readonly log: Logger,
@@ -59,7 +62,8 @@ export class Informer {
         this.version ??= await this.list();
         await this.watch(this.version);
       } catch (error) {
-        // Not only a version that is too old is refused: after a restore of the cluster it is too new.
+        // The server refuses a version that is too old, and after a restore of the cluster also one that is too
+        // new.
         if (error instanceof ApiError && error.status !== TOO_MANY_REQUESTS) this.version = undefined;
         if (!hasStatus(error, GONE) && !this.stopping.signal.aborted)
           this.log.warnOnce('objects cannot be watched; trying again', {
@@ -71,7 +75,7 @@ export class Informer {
     }
   }
 
-  /** Gives the version to watch from. */
+  /** Returns the version to watch from. */
   private async list(): Promise<string> {
     const { kind, namespace, selector } = this.options;
     const found: Resource[] = [];
@@ -82,14 +86,14 @@ export class Informer {
         limit: PAGE_SIZE,
         ...(metadata.continue ? { continue: String(metadata.continue) } : {}),
       });
-      const page = await this.api.send('GET', `${pathOf(kind, namespace)}?${query}`);
+      const page = await this.api.send('GET', `${apiPath(kind, namespace)}?${query}`);
       found.push(...asArray(page.items).flatMap((item) => this.read(item) ?? []));
       metadata = asObject(page.metadata);
     } while (metadata.continue);
     const version = asString(metadata.resourceVersion);
-    // Taken for an empty list, it would have every object count as deleted.
+    // If this were taken for an empty list, every object would count as deleted.
     if (!version) throw new Error('the reply of the API server is not a list');
-    const present = new Set(found.map(keyOf));
+    const present = new Set(found.map(resourceKey));
     for (const [key, resource] of this.known) if (!present.has(key)) this.record('DELETED', resource);
     for (const resource of found) this.record('MODIFIED', resource);
     this.isSynced = true;
@@ -115,7 +119,7 @@ export class Informer {
     this.stopping.signal.addEventListener('abort', giveUp);
     try {
       for await (const { type, object } of this.api.watch(
-        `${pathOf(kind, namespace)}?${query}`,
+        `${apiPath(kind, namespace)}?${query}`,
         ending.signal,
       )) {
         isSilent = false;
@@ -129,7 +133,8 @@ export class Informer {
       clearTimeout(timer);
       this.stopping.signal.removeEventListener('abort', giveUp);
     }
-    // A server that does not know the version may say nothing at all, not even a bookmark, until the time is up.
+    // A server that does not know the version may send nothing at all, not even a bookmark, until the watch times
+    // out.
     if (isSilent && performance.now() - startedAt > SILENT_WATCH_MS) this.version = undefined;
   }
 
@@ -139,7 +144,7 @@ export class Informer {
     const { managedFields: _bulky, ...metadata } = asObject(asObject(item).metadata);
     const { data } = resourceSchema.safeParse({
       ...asObject(item),
-      apiVersion: apiVersionOf(kind),
+      apiVersion: apiVersionFor(kind),
       kind,
       metadata,
     });
@@ -147,7 +152,7 @@ export class Informer {
   }
 
   private record(type: string, resource: Resource): void {
-    const key = keyOf(resource);
+    const key = resourceKey(resource);
     if (this.stopping.signal.aborted) return;
     if (type === 'DELETED') {
       this.known.delete(key);

@@ -2,39 +2,39 @@ import type { IncomingMessage } from 'node:http';
 import { asObject, asString, type JsonObject } from '../../util/json.js';
 import { LineSplitter } from '../../util/line-splitter.js';
 
-// Reading what the API server answers.
+// Reads the responses of the API server.
 
 const MIB = 1024 * 1024;
 /** A page of a hundred of the largest Secrets has about 140 MiB. */
 const MAX_REPLY_BYTES = 256 * MIB;
-/** An event holds one object, and the server takes none over 3 MiB. */
+/** An event holds one object, and the server accepts none over 3 MiB. */
 const MAX_EVENT_BYTES = 16 * MIB;
 
 export class ApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
-    /** A busy server has asked for a pause, which is over. */
-    readonly isPutOff = false,
+    /** A busy server has asked for a pause, and that pause is over. */
+    readonly canRetry = false,
   ) {
     super(message);
   }
 }
 
-export async function objectIn(response: IncomingMessage): Promise<JsonObject> {
-  return parse((await textOf(response)) || '{}', response);
+export async function readObject(response: IncomingMessage): Promise<JsonObject> {
+  return parse((await readBody(response)) || '{}', response);
 }
 
-/** Why a request was refused, if the reply says. */
-export function messageIn(response: IncomingMessage): Promise<string | undefined> {
-  return objectIn(response).then(
+/** Why a request was refused, if the response says. */
+export function readErrorMessage(response: IncomingMessage): Promise<string | undefined> {
+  return readObject(response).then(
     ({ message }) => asString(message),
     () => undefined,
   );
 }
 
 /** The events of a watch. One that reports an error is thrown. */
-export async function* eventsIn(response: IncomingMessage): AsyncGenerator<JsonObject> {
+export async function* readEvents(response: IncomingMessage): AsyncGenerator<JsonObject> {
   const lines: string[] = [];
   const splitter = new LineSplitter(MAX_EVENT_BYTES, {
     line: (line) => lines.push(line),
@@ -53,7 +53,7 @@ export async function* eventsIn(response: IncomingMessage): AsyncGenerator<JsonO
   }
 }
 
-async function textOf(response: IncomingMessage): Promise<string> {
+async function readBody(response: IncomingMessage): Promise<string> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of response) {
@@ -64,7 +64,7 @@ async function textOf(response: IncomingMessage): Promise<string> {
   return Buffer.concat(chunks).toString();
 }
 
-/** The parser's own error would quote the text, which may be a Secret's. */
+/** The parser's own error is not used, because it would quote the text, which may belong to a Secret. */
 function parse(text: string, { statusCode = 0 }: IncomingMessage): JsonObject {
   try {
     return asObject(JSON.parse(text));

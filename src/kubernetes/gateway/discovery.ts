@@ -4,16 +4,16 @@ import { checkConfig, type LoadedConfig } from '../../config/load.js';
 import type { Logger } from '../../core/logger.js';
 import { waitAtMost } from '../../util/async.js';
 import { asObject, asString } from '../../util/json.js';
-import type { Api } from '../cluster/api.js';
+import type { KubernetesApi } from '../cluster/api.js';
 import { Informer } from '../cluster/informer.js';
 import { WATCHED_KINDS } from '../render/gateway-objects.js';
 import { withMembers } from '../resolve/gateway-config.js';
-import { type Member, membersOf } from '../resolve/members.js';
+import { type Member, resolveMembers } from '../resolve/members.js';
 import { describeFault, Resolver } from '../resolve/resolver.js';
-import { keyOf, plain, type Resource, ResourceSet } from '../resources/resource.js';
+import { plain, type Resource, ResourceSet, resourceKey } from '../resources/resource.js';
 
-/** Changes this close together, as from one `kubectl apply`, are applied as one. */
-const GATHER_MS = 50;
+/** Changes within this time, as from one `kubectl apply`, are applied together. */
+const DEBOUNCE_MS = 50;
 /** How long a member waits for a Secret that the gateway's Role may not allow yet. */
 const REFERENCE_WAIT_MS = 5000;
 
@@ -22,28 +22,29 @@ export interface Discovered {
   readonly secrets: readonly string[];
 }
 
+/** A Secret or ConfigMap that a member refers to. */
 interface Reference {
   readonly informer: Informer;
-  /** It has not been read yet, and that may still be a matter of moments. */
+  /** It has not been read yet, but may be in a moment. */
   isAwaited: boolean;
 }
 
 const NOTHING: Discovered = { backends: [], secrets: [] };
 
-/** Follows the members of the gateway's group, and the Secrets and ConfigMaps that they name. */
-export class Discovery {
+/** Watches the members of the gateway's group, and the Secrets and ConfigMaps that they name. */
+export class MemberDiscovery {
   private readonly cache = new ResourceSet();
   private readonly kinds: Informer[];
-  /** One for each object, so that the Role can allow them by name. */
+  /** Each object has a watch of its own, so that the Role can allow them by name. */
   private readonly references = new Map<string, Reference>();
-  /** What each member was last given out as. */
+  /** The backend that each member last resulted in. */
   private given = new Map<string, Discovered>();
   private hasStarted = false;
   private hasStopped = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly api: Api,
+    private readonly api: KubernetesApi,
     private readonly namespace: string,
     private readonly onChange: () => void,
     private readonly log: Logger,
@@ -52,7 +53,7 @@ export class Discovery {
     void Promise.all(this.kinds.map(({ synced }) => synced)).then(() => this.changed());
   }
 
-  /** Whether the first complete set of members has been given out. */
+  /** Whether the first complete set of members has been returned. */
   get isSynced(): boolean {
     return this.hasStarted;
   }
@@ -61,22 +62,22 @@ export class Discovery {
   backendsFor(loaded: LoadedConfig): Discovered {
     if (!this.kinds.every(({ isSynced }) => isSynced)) return NOTHING;
     const { groupRef = '', backends: listed } = loaded.config;
-    const members = membersOf(
+    const members = resolveMembers(
       groupRef,
       new Resolver(this.cache, this.namespace, 'cluster'),
       urlInStatus,
     ).filter(
       (member) => isReady(member) && !listed.some(({ name }) => name === member.resource.metadata.name),
     );
-    this.follow(members.flatMap(referencesOf));
+    this.watchReferences(members.flatMap(referencedObjects));
     const isWaiting = (member: Member): boolean =>
-      referencesOf(member).some((key) => this.references.get(key)?.isAwaited);
+      referencedObjects(member).some((key) => this.references.get(key)?.isAwaited);
     this.hasStarted ||= !members.some(isWaiting);
 
     this.given = new Map(
       members.map((member) => {
-        const key = keyOf(member.resource);
-        // One that moves to another Secret keeps serving until that has been read.
+        const key = resourceKey(member.resource);
+        // A member that moves to another Secret keeps serving with the old one until the new one has been read.
         return [key, isWaiting(member) ? (this.given.get(key) ?? NOTHING) : this.check(member, loaded)];
       }),
     );
@@ -90,7 +91,7 @@ export class Discovery {
   stop(): void {
     this.hasStopped = true;
     for (const informer of this.kinds) informer.stop();
-    this.follow([]);
+    this.watchReferences([]);
   }
 
   private check(member: Member, { source }: LoadedConfig): Discovered {
@@ -110,7 +111,7 @@ export class Discovery {
     return NOTHING;
   }
 
-  private follow(wanted: readonly string[]): void {
+  private watchReferences(wanted: readonly string[]): void {
     for (const [key, { informer }] of this.references)
       if (!wanted.includes(key) && this.references.delete(key)) informer.stop();
     for (const key of wanted) {
@@ -139,20 +140,23 @@ export class Discovery {
   private changed(): void {
     this.timer ??= setTimeout(() => {
       this.timer = undefined;
-      // A stop empties the cache, which must not take the backends from calls that are still draining.
+      // Stopping empties the cache, which must not remove the backends from calls that are still draining.
       if (!this.hasStopped) this.onChange();
-    }, GATHER_MS);
+    }, DEBOUNCE_MS);
   }
 }
 
-function referencesOf({ resolver }: Member): string[] {
+function referencedObjects({ resolver }: Member): string[] {
   return [
     ...[...resolver.secrets.values()].map(({ name }) => `Secret/${name}`),
     ...[...resolver.configMaps].map((name) => `ConfigMap/${name}`),
   ];
 }
 
-/** A member may write any text as a name. Unescaped, it could select the object of another reference. */
+/**
+ * Escapes a name for a field selector. A member may write anything as a name, which could otherwise select another
+ * object.
+ */
 function selectorFor(name: string): string {
   return `metadata.name=${name.replace(/[\\,=]/g, '\\$&')}`;
 }
@@ -161,7 +165,7 @@ function urlInStatus({ status }: Resource): string | undefined {
   return asString(asObject(status).url);
 }
 
-/** An operator has to have given a proxy its address, or found an entry valid. */
+/** A proxy is ready once an operator has given it an address, and an entry once an operator has found it valid. */
 function isReady({ resource }: Member): boolean {
   return resource.kind === 'MCPServerEntry'
     ? asObject(resource.status).phase === 'Valid'

@@ -19,7 +19,7 @@ export function checkAttachesToOwnPod(backends: readonly BackendConfig[], env: N
   }
 }
 
-/** Undefined unless this process runs in a pod that was made for an MCPServer. */
+/** Returns undefined unless this process runs in a pod that was made for an MCPServer. */
 function ownPodName({ VMCP_NAME, VMCP_POD_NAME, HOSTNAME }: NodeJS.ProcessEnv): string | undefined {
   if (VMCP_POD_NAME) return VMCP_POD_NAME;
   // Manifests from earlier versions do not set that variable. The host name of a StatefulSet's pod is the pod's name.

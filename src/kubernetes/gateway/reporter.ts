@@ -5,8 +5,8 @@ import { Backoff } from '../../util/backoff.js';
 import { canonicalJson } from '../../util/canonical-json.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject, type JsonObject, omit } from '../../util/json.js';
-import type { Api } from '../cluster/api.js';
-import { timestampOf } from '../resources/resource.js';
+import type { KubernetesApi } from '../cluster/api.js';
+import { toTimestamp } from '../resources/resource.js';
 
 const LOOK_MS = 1000;
 const MAX_MESSAGE_CHARS = 512;
@@ -21,24 +21,24 @@ const STATES: Readonly<Record<Health, string>> = {
 export interface ReporterOptions {
   readonly namespace: string;
   readonly name: string;
-  /** Undefined while the gateway does not know them yet. */
+  /** Returns undefined while the gateway does not know its backends yet. */
   backends(): readonly BackendStatus[] | undefined;
-  /** In milliseconds: how often to make sure that the report is still there. */
+  /** How often to check that the report is still there, in milliseconds. */
   interval(): number;
   readonly secrets: Secrets;
   readonly log: Logger;
 }
 
-/** Writes `discoveredBackends` and `backendCount` to the VirtualMCPServer, when they change and only then. */
-export class Reporter {
-  private readonly timer = setInterval(() => void this.look(), LOOK_MS).unref();
+/** Writes `discoveredBackends` and `backendCount` to the VirtualMCPServer's status, but only when they change. */
+export class StatusReporter {
+  private readonly timer = setInterval(() => void this.reportIfChanged(), LOOK_MS).unref();
   private readonly backoff = new Backoff();
   private reported: string | undefined;
   private verifyAt = 0;
   private busyUntil = 0;
 
   constructor(
-    private readonly api: Api,
+    private readonly api: KubernetesApi,
     private readonly options: ReporterOptions,
   ) {}
 
@@ -46,22 +46,22 @@ export class Reporter {
     clearInterval(this.timer);
   }
 
-  private async look(): Promise<void> {
+  private async reportIfChanged(): Promise<void> {
     const backends = this.options.backends();
     const now = performance.now();
-    // A backend that is still starting would make the resource flicker.
+    // Reporting a backend that is still starting would make the status flap.
     if (
       !backends ||
       now < this.busyUntil ||
       (this.reported === undefined && backends.some(({ checkedAt }) => !checkedAt) && now < 15_000)
     )
       return;
-    const items = backends.map((backend) => this.itemOf(backend));
-    const essence = essenceOf(items);
-    if (essence === this.reported && now < this.verifyAt) return;
+    const items = backends.map((backend) => this.toItem(backend));
+    const current = fingerprint(items);
+    if (current === this.reported && now < this.verifyAt) return;
     this.busyUntil = Number.POSITIVE_INFINITY;
     try {
-      await this.report(items, essence);
+      await this.report(items, current);
       this.verifyAt = performance.now() + this.options.interval();
       this.busyUntil = 0;
     } catch (error) {
@@ -70,24 +70,25 @@ export class Reporter {
     }
   }
 
-  private async report(items: readonly JsonObject[], essence: string): Promise<void> {
+  private async report(items: readonly JsonObject[], current: string): Promise<void> {
     const resource = await this.api.get('VirtualMCPServer', this.options.namespace, this.options.name);
     const { discoveredBackends, backendCount } = asObject(resource?.status);
-    const isNews = essence !== this.reported;
-    // Replicas may see a backend differently. Each writes only its own news, or they would overwrite each other for ever.
+    const isNews = current !== this.reported;
+    // Replicas may see a backend differently. Each writes only when its own view changes, or they would overwrite
+    // each other for ever.
     const isAbsent = backendCount === undefined && items.length > 0;
     if (
       resource &&
       (isAbsent ||
-        (isNews && (essenceOf(asArray(discoveredBackends)) !== essence || backendCount === undefined)))
+        (isNews && (fingerprint(asArray(discoveredBackends)) !== current || backendCount === undefined)))
     ) {
       const routable = items.filter(({ status }) => status === 'ready' || status === 'degraded');
       await this.api.patchStatus(resource, { discoveredBackends: items, backendCount: routable.length });
     }
-    this.reported = essence;
+    this.reported = current;
   }
 
-  private itemOf({
+  private toItem({
     name,
     url,
     health,
@@ -105,13 +106,13 @@ export class Reporter {
       message: lastError && this.options.secrets.mask(lastError.message).slice(0, MAX_MESSAGE_CHARS),
       mcpRevision: revision,
       circuitBreakerState: circuit,
-      circuitLastChanged: circuitChangedAt && timestampOf(circuitChangedAt),
-      lastHealthCheck: checkedAt && timestampOf(checkedAt),
+      circuitLastChanged: circuitChangedAt && toTimestamp(circuitChangedAt),
+      lastHealthCheck: checkedAt && toTimestamp(checkedAt),
     };
   }
 }
 
-/** Without what moves at every health check. */
-function essenceOf(items: readonly unknown[]): string {
+/** The items without the fields that change at every health check. */
+function fingerprint(items: readonly unknown[]): string {
   return canonicalJson(items.map((item) => omit(asObject(item), ['lastHealthCheck', 'consecutiveFailures'])));
 }

@@ -4,9 +4,9 @@ import type { Logger } from '../../core/logger.js';
 import { canonicalJson } from '../../util/canonical-json.js';
 import { sha256Hex } from '../../util/digest.js';
 import { errorMessage } from '../../util/errors.js';
-import { type Api, hasStatus } from '../cluster/api.js';
+import { hasStatus, type KubernetesApi } from '../cluster/api.js';
 import { MANAGED_BY } from '../render/objects.js';
-import { keyOf, type Resource, type Resources } from '../resources/resource.js';
+import { type Resource, type Resources, resourceKey } from '../resources/resource.js';
 import { stillHas } from './drift.js';
 
 export const OWNED_KINDS = [
@@ -20,42 +20,48 @@ export const OWNED_KINDS = [
   'Service',
 ];
 
-/** A workload runs without one, so a role that does not allow this kind stops nothing. */
+/** A workload runs without a budget, so a role that does not allow this kind blocks nothing. */
 export const BUDGET_KIND = 'PodDisruptionBudget';
 
 const CHECKSUM = 'vmcp.dev/applied-checksum';
 const MAX_REMEMBERED = 50_000;
-/** No object has this version. An apply that names it can create (since Kubernetes 1.23), but not change. */
+/**
+ * No object has this version. So an apply that names it can create an object (since Kubernetes 1.23), but not
+ * change one.
+ */
 const ONLY_IF_ABSENT = { resourceVersion: '1' };
 
-/** An object of the wanted name is someone else's. */
-export class NameTaken extends Error {}
+/** An object with the wanted name belongs to someone else. */
+export class NameTakenError extends Error {}
 
-/** Makes the objects that a resource owns be the wanted ones, writing only what differs. */
+/** Creates, updates and deletes the objects that a resource owns, and writes only those that differ. */
 export class Applier {
-  /** The last apply of each object and the versions around it, so that a stale cache or a mutating webhook causes no loop. */
+  /**
+   * The last apply of each object, with the versions before and after it. It prevents a loop from a stale cache or
+   * a mutating webhook.
+   */
   private readonly applied = new LRUCache<
     string,
     { readonly checksum: string; readonly versions: readonly unknown[] }
   >({ max: MAX_REMEMBERED });
 
   constructor(
-    private readonly api: Api,
+    private readonly api: KubernetesApi,
     private readonly log: Logger,
   ) {}
 
-  /** Gives warnings of what it had to leave out. */
+  /** Returns warnings about what it had to leave out. */
   async converge(owner: Resource, wanted: readonly Resource[], cache: Resources): Promise<Problem[]> {
     const { namespace } = owner.metadata;
-    // All are looked at first, so that a clash leaves nothing half made.
+    // Every object is checked first, so that a name clash leaves nothing half made.
     const pairs = await Promise.all(
       wanted
         .filter(({ kind }) => kind !== BUDGET_KIND)
         .map(async (object) => {
           const { kind, metadata } = object;
-          const live = await this.liveOf(object, cache);
+          const live = await this.findLive(object, cache);
           if (live && !isOwnedBy(owner, live))
-            throw new NameTaken(
+            throw new NameTakenError(
               `The ${kind} "${metadata.name}" exists and does not belong to this resource. Remove it, or rename the resource`,
             );
           return { object, live };
@@ -63,17 +69,17 @@ export class Applier {
     );
     for (const { object, live } of pairs) await this.apply(owner, object, live);
 
-    const kept = new Set(wanted.map(keyOf));
+    const kept = new Set(wanted.map(resourceKey));
     for (const live of [...OWNED_KINDS, BUDGET_KIND].flatMap((kind) => cache.list(kind, namespace))) {
-      if (!isOwnedBy(owner, live) || kept.has(keyOf(live)) || live.metadata.deletionTimestamp) continue;
+      if (!isOwnedBy(owner, live) || kept.has(resourceKey(live)) || live.metadata.deletionTimestamp) continue;
       await this.api.delete(live);
-      this.log.info('deleted', { object: keyOf(live) });
+      this.log.info('deleted', { object: resourceKey(live) });
     }
     const budget = wanted.find(({ kind }) => kind === BUDGET_KIND);
     return budget ? this.applyBudget(owner, budget, cache) : [];
   }
 
-  private async liveOf(
+  private async findLive(
     { kind, metadata: { namespace, name } }: Resource,
     cache: Resources,
   ): Promise<Resource | undefined> {
@@ -82,8 +88,8 @@ export class Applier {
 
   private async applyBudget(owner: Resource, budget: Resource, cache: Resources): Promise<Problem[]> {
     try {
-      const live = await this.liveOf(budget, cache);
-      // Someone else's of this name stands in for ours.
+      const live = await this.findLive(budget, cache);
+      // If someone else's budget has this name, it is used instead of ours.
       if (!live || isOwnedBy(owner, live)) await this.apply(owner, budget, live);
       return [];
     } catch (error) {
@@ -105,14 +111,15 @@ export class Applier {
         annotations: { ...object.metadata.annotations, [CHECKSUM]: checksum },
       },
     };
-    const last = this.applied.get(keyOf(object));
+    const last = this.applied.get(resourceKey(object));
     const version = live?.metadata.resourceVersion;
     const isCurrent = live && stillHas(withMetadata(live, { ownerReferences }), wanted);
     if (isCurrent || (live && last?.checksum === checksum && last.versions.includes(version))) return;
 
     const blocking = withMetadata(wanted, { ownerReferences: [{ ...reference, blockOwnerDeletion: true }] });
     const written = await this.write(live, blocking).catch((error) => {
-      // Some clusters ask for a right to the owner's finalizers. Only a foreground deletion is the worse without it.
+      // Some clusters require permission for the owner's finalizers. Leaving the field out affects only foreground
+      // deletion.
       if (!hasStatus(error, 403) || !errorMessage(error).includes('blockOwnerDeletion')) throw error;
       this.log.warnOnce(
         "the operator's role does not allow blockOwnerDeletion. Let it update the finalizers",
@@ -120,19 +127,23 @@ export class Applier {
       );
       return this.write(live, wanted);
     });
-    this.applied.set(keyOf(object), { checksum, versions: [version, written.metadata.resourceVersion] });
-    this.log.info('applied', { object: keyOf(object) });
+    this.applied.set(resourceKey(object), {
+      checksum,
+      versions: [version, written.metadata.resourceVersion],
+    });
+    this.log.info('applied', { object: resourceKey(object) });
   }
 
   private async write(live: Resource | undefined, wanted: Resource): Promise<Resource> {
     if (!live) return this.api.apply(withMetadata(wanted, ONLY_IF_ABSENT));
     const { uid, resourceVersion, ownerReferences } = live.metadata;
     try {
-      // With the uid, the server refuses if another object has taken the name since.
+      // With the uid, the server refuses the write if another object has taken the name since.
       return await this.api.apply(withMetadata(wanted, { uid }));
     } catch (error) {
       if (!hasStatus(error, 422)) throw error;
-      // An apply keeps what an edit has put in the place of ours, such as a port of the same name. A merge replaces lists.
+      // An apply keeps what an edit has put in place of our item, such as a port with the same name. A merge patch
+      // replaces the list.
       await this.api.merge(withMetadata(wanted, { resourceVersion, ownerReferences }));
       // Only an apply removes the fields that we no longer set.
       return this.api.apply(withMetadata(wanted, { uid }));
@@ -140,7 +151,10 @@ export class Applier {
   }
 }
 
-/** ToolHive's operator names the same resource as the controller of its objects, but leaves neither of our marks. */
+/**
+ * ToolHive's operator names the same resource as the controller of its objects, so vmcp's label or field manager is
+ * checked too.
+ */
 export function isOwnedBy(owner: Resource, { metadata }: Resource): boolean {
   const { labels, annotations, ownerReferences } = metadata;
   const isMarked =

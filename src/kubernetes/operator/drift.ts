@@ -3,27 +3,30 @@ import { MERGE_KEYS } from '../render/strategic-merge.js';
 
 const QUANTITY = /^([+-]?[\d.]+(?:e[+-]?\d+)?)(m|k|[KMGTP]i|[MGTP])?$/;
 const QUANTITY_MAPS = ['limits', 'requests'];
-/** The server drops these when false or zero. Any other flag or number means something else when it is absent. */
+/** The server drops these fields when they are false or zero. For any other, an absent value means something else. */
 const DROPPED_AT_ZERO = /^(readOnly|stdin|stdinOnce|tty|host(Network|PID|IPC|Port)|initialDelaySeconds)$/;
-/** More in one of these selects or allows something else. */
+/** These must match exactly, because an extra item would select or allow something else. */
 const EXACT = ['selector', 'podSelector', 'rules', 'ingress'];
 
-/** Whether a live object still has all that was applied. The server adds defaults, drops empty values and respells quantities. */
+/**
+ * Whether a live object still has everything that was applied. The server adds defaults, drops empty values and
+ * normalizes quantities.
+ */
 export function stillHas(live: unknown, wanted: unknown, field = ''): boolean {
   if (EXACT.includes(field)) return stillHas(live, wanted) && stillHas(wanted, live);
   if (Array.isArray(wanted)) return listHas(asArray(live), wanted, field);
   if (!isObject(wanted)) return live === undefined ? isDropped(wanted, field) : live === wanted;
-  // It says what kind a volume is, even with nothing in it.
+  // Even an empty `emptyDir` matters, because it says what kind of volume this is.
   if (field === 'emptyDir' && !live) return false;
   const current = asObject(live);
   return Object.entries(wanted).every(([key, value]) =>
     QUANTITY_MAPS.includes(field)
-      ? amountOf(current[key]) === amountOf(value)
+      ? parseQuantity(current[key]) === parseQuantity(value)
       : stillHas(current[key], value, key),
   );
 }
 
-/** Others may add to a merged list, as a mesh adds its container. Any other list is ours alone. */
+/** Others may add to a merged list, as a mesh adds its container. Any other list has to match exactly. */
 function listHas(live: readonly unknown[], wanted: readonly unknown[], field: string): boolean {
   if (
     Object.hasOwn(MERGE_KEYS, field) &&
@@ -37,7 +40,7 @@ function isDropped(value: unknown, field: string): boolean {
   return value === false || value === 0 ? DROPPED_AT_ZERO.test(field) : !value;
 }
 
-function amountOf(quantity: unknown): number | string {
+function parseQuantity(quantity: unknown): number | string {
   const [, digits, unit = ''] = QUANTITY.exec(String(quantity)) ?? [];
   if (digits === undefined) return String(quantity);
   const power = 'KMGTP'.indexOf(unit.charAt(0).toUpperCase()) + 1;

@@ -2,15 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../core/logger.js';
 import { errorMessage } from '../../util/errors.js';
 import { asObject } from '../../util/json.js';
-import { type Api, hasStatus } from '../cluster/api.js';
-import { apiVersionOf } from '../resources/kinds.js';
+import { hasStatus, type KubernetesApi } from '../cluster/api.js';
+import { apiVersionFor } from '../resources/kinds.js';
 import type { Resource } from '../resources/resource.js';
 
 const LEASE_NAME = 'vmcp-operator';
-/** A leader stops this far into its lease without a renewal, well before another may take over. */
+/** A leader stops if it has not renewed after this share of its lease, well before another may take over. */
 const RENEW_SHARE = 2 / 3;
 const TRIES_PER_LEASE = 7;
-/** A request is given up this far into the lease, so that one that hangs leaves time for another. */
+/** A request times out after this share of the lease, so that one that hangs leaves time for another. */
 const REQUEST_SHARE = 1 / 4;
 
 export interface LeaderOptions {
@@ -18,14 +18,14 @@ export interface LeaderOptions {
   readonly identity: string;
   readonly leaseMs: number;
   onElected(): void;
-  /** The process must stop acting at once. */
+  /** Called when the lease is lost. The process must stop acting at once. */
   onLost(): void;
   readonly log: Logger;
 }
 
-/** Leader election on a Lease. Expiry goes by this process's own clock, from when it saw the lease change. */
+/** Leader election on a Lease. Expiry is measured by this process's own clock, from when it saw the lease change. */
 export class Leader {
-  private readonly api: Api;
+  private readonly api: KubernetesApi;
   private readonly stopping = new AbortController();
   private readonly running: Promise<void>;
   private held: Resource | undefined;
@@ -33,10 +33,10 @@ export class Leader {
   private deadline: NodeJS.Timeout | undefined;
 
   constructor(
-    api: Api,
+    api: KubernetesApi,
     private readonly options: LeaderOptions,
   ) {
-    this.api = api.within(options.leaseMs * REQUEST_SHARE);
+    this.api = api.withTimeout(options.leaseMs * REQUEST_SHARE);
     this.running = this.run();
   }
 
@@ -89,13 +89,13 @@ export class Leader {
     const written = await (lease
       ? this.api.replace({ ...lease, spec })
       : this.api.create({
-          apiVersion: apiVersionOf('Lease'),
+          apiVersion: apiVersionFor('Lease'),
           kind: 'Lease',
           metadata: { name: LEASE_NAME, namespace },
           spec,
         }));
     const leftMs = leaseMs * RENEW_SHARE - (performance.now() - startedAt);
-    // After so slow an answer, another may lead by now.
+    // After such a slow response, another operator may be the leader by now.
     if (leftMs <= 0) return;
     this.held = written;
     clearTimeout(this.deadline);

@@ -2,24 +2,24 @@ import type { Logger } from '../../core/logger.js';
 import { sha256Hex } from '../../util/digest.js';
 import { errorMessage } from '../../util/errors.js';
 import { asObject, mapValues } from '../../util/json.js';
-import { type Api, hasStatus } from '../cluster/api.js';
+import { hasStatus, type KubernetesApi } from '../cluster/api.js';
 import { Informer, type InformerOptions } from '../cluster/informer.js';
 import type { PlanOptions } from '../plan.js';
 import { MANAGED_BY } from '../render/objects.js';
-import { keyOf, type Resource, ResourceSet, type Resources } from '../resources/resource.js';
+import { type Resource, ResourceSet, type Resources, resourceKey } from '../resources/resource.js';
 import { isKind, SPECS } from '../resources/specs.js';
 import { BUDGET_KIND, OWNED_KINDS } from './applier.js';
 import { WorkQueue } from './queue.js';
-import { Reconciler, tellsOfFailedApply } from './reconciler.js';
+import { Reconciler, reportsFailedApply } from './reconciler.js';
 import { STATEFUL_SET_EVENTS } from './refusal.js';
 
 export interface OperatorOptions extends PlanOptions {
-  /** Empty for the whole cluster. */
+  /** If it is empty, the whole cluster is watched. */
   readonly namespaces: readonly string[];
   readonly resyncMs: number;
 }
 
-/** Watches the cluster, and has a resource reconciled when anything changes that its last reconciliation read. */
+/** Watches the cluster, and reconciles a resource whenever something changes that its last reconciliation read. */
 export class Operator {
   private readonly cache = new ResourceSet();
   private readonly informers: Informer[];
@@ -32,7 +32,7 @@ export class Operator {
   private resync: NodeJS.Timeout | undefined;
 
   constructor(
-    api: Api,
+    api: KubernetesApi,
     private readonly options: OperatorOptions,
     private readonly log: Logger,
   ) {
@@ -44,7 +44,7 @@ export class Operator {
     };
     const watched: Omit<InformerOptions, 'changed'>[] = [
       ...Object.keys(SPECS).map((kind) => ({ kind })),
-      // Resources refer to ConfigMaps and Secrets that have no label of ours.
+      // All ConfigMaps and Secrets are watched, because resources refer to some that have no label of ours.
       ...[...OWNED_KINDS, 'Pod'].map((kind) => (kind === 'ConfigMap' ? { kind } : { kind, selector })),
       { kind: 'Secret', slim: withoutValues },
     ];
@@ -61,13 +61,13 @@ export class Operator {
     return this.informers.every(({ isSynced }) => isSynced);
   }
 
-  /** For the leader. Until every kind is listed, a reference that exists would look missing. */
+  /** Called on the leader. It waits until every kind is listed, because a reference would otherwise look missing. */
   async start(): Promise<void> {
     await Promise.all(this.informers.map(({ synced }) => synced));
     this.queue.start();
     this.resync = setInterval(() => {
       for (const resource of Object.keys(SPECS).flatMap((kind) => this.cache.everywhere(kind)))
-        this.queue.add(keyOf(resource));
+        this.queue.add(resourceKey(resource));
     }, this.options.resyncMs);
   }
 
@@ -79,9 +79,9 @@ export class Operator {
 
   private changed(resource: Resource): void {
     const { kind, metadata } = resource;
-    // The report of a failure is no reason to try again at once.
-    if (isKind(kind)) this.queue.add(keyOf(resource), { keepsBackoff: tellsOfFailedApply(resource) });
-    // Every workload lists the kinds that it may own; only its own objects concern it.
+    // Writing a failure to the status is no reason to try again at once.
+    if (isKind(kind)) this.queue.add(resourceKey(resource), { keepsBackoff: reportsFailedApply(resource) });
+    // Every workload lists the kinds that it may own, but only a change of its own objects concerns it.
     const owner =
       kind === 'Event'
         ? asObject(resource.involvedObject).name
@@ -89,7 +89,7 @@ export class Operator {
     for (const [dependent, read] of this.dependencies) {
       const readsList =
         read.has(`${kind}/${metadata.namespace}`) && (isKind(kind) || dependent.endsWith(`/${owner}`));
-      if (readsList || read.has(keyOf(resource))) this.queue.add(dependent);
+      if (readsList || read.has(resourceKey(resource))) this.queue.add(dependent);
     }
   }
 
@@ -97,12 +97,12 @@ export class Operator {
     const [kind = '', namespace = '', name = ''] = key.split('/');
     const resource = this.cache.get(kind, namespace, name);
     this.dependencies.delete(key);
-    // Owner references have Kubernetes remove what it owned.
+    // Kubernetes removes what a deleted resource owned, through the owner references.
     if (!resource || resource.metadata.deletionTimestamp) return true;
     const read = new Set<string>();
     this.dependencies.set(key, read);
     try {
-      return await this.reconciler.reconcile(resource, noting(this.cache, read));
+      return await this.reconciler.reconcile(resource, trackReads(this.cache, read));
     } catch (error) {
       if (!hasStatus(error, 409) && !hasStatus(error, 404))
         this.log.warn('resource cannot be reconciled; trying again', {
@@ -114,7 +114,7 @@ export class Operator {
   }
 }
 
-function noting(cache: Resources, read: Set<string>): Resources {
+function trackReads(cache: Resources, read: Set<string>): Resources {
   return {
     get(kind, namespace, name) {
       read.add(`${kind}/${namespace}/${name}`);
@@ -127,7 +127,10 @@ function noting(cache: Resources, read: Set<string>): Resources {
   };
 }
 
-/** The operator needs to know which keys a Secret has and when they change, so it keeps a digest in place of each value. */
+/**
+ * The operator only needs to know which keys a Secret has and when they change, so it keeps a digest instead of
+ * each value.
+ */
 function withoutValues({
   apiVersion,
   kind,

@@ -2,20 +2,22 @@ import { Backoff } from '../../util/backoff.js';
 
 const WORKERS = 4;
 
-/** Keys to work on, each held once and never worked on twice at a time. One that fails comes back after a growing delay. */
+/**
+ * A queue of keys. Each is queued once and never worked on twice at a time. One that fails is retried with backoff.
+ */
 export class WorkQueue {
-  /** With each key, whether it goes ahead of its back-off. */
+  /** For each key, whether it skips its backoff. */
   private readonly waiting = new Map<string, boolean>();
   private readonly running = new Map<string, Promise<void>>();
   private readonly retries = new Map<string, { readonly backoff: Backoff; timer?: NodeJS.Timeout }>();
   private isOpen = false;
 
-  /** `work` tells whether it is done, and never throws. */
+  /** `work` returns whether it is done, and never throws. */
   constructor(private readonly work: (key: string) => Promise<boolean>) {}
 
   add(key: string, { keepsBackoff = false } = {}): void {
     this.waiting.set(key, this.waiting.get(key) || !keepsBackoff);
-    // After the other changes that came with this one.
+    // Work starts after the other changes that arrived with this one.
     setImmediate(() => this.dispatch());
   }
 

@@ -1,14 +1,14 @@
 import { asArray, asObject, asString, type JsonObject } from '../../util/json.js';
-import { selectorOf } from '../render/objects.js';
+import { selectorLabels } from '../render/objects.js';
 import type { Resource, Resources } from '../resources/resource.js';
 import { isOwnedBy } from './applier.js';
-import { refusalOf } from './refusal.js';
+import { findPodRefusal } from './refusal.js';
 
 const MAX_OUTPUT_CHARS = 600;
-/** These mask their secrets. What any other container says may hold one. */
+/** These containers mask their secrets. The output of any other may contain one. */
 const OWN_CONTAINERS = ['vmcp', 'toolhive'];
 const RESTARTS_OF_A_LOOP = 2;
-/** Waiting for one of these does not end by itself. */
+/** A container that waits for one of these reasons does not recover by itself. */
 const STUCK_REASONS = /^(ImagePullBackOff|ErrImage.*|InvalidImageName|CreateContainer.*|RunContainerError)$/;
 
 export interface Readiness {
@@ -22,16 +22,16 @@ export function notReady(phase: string, reason: string, message: string): Readin
   return { phase, isReady: false, reason, message };
 }
 
-export function workloadOf(owner: Resource, cache: Resources): Resource | undefined {
+export function findWorkload(owner: Resource, cache: Resources): Resource | undefined {
   const { namespace, name } = owner.metadata;
   return ['Deployment', 'StatefulSet']
     .map((kind) => cache.get(kind, namespace, name))
     .find((found) => found && isOwnedBy(owner, found));
 }
 
-/** How a resource's pods are doing, and for a VirtualMCPServer its backends, in words that say what to look at. */
-export function readinessOf(owner: Resource, cache: Resources): Readiness {
-  const workload = workloadOf(owner, cache);
+/** The state of a resource's pods and, for a VirtualMCPServer, of its backends. The message says what to look at. */
+export function assessReadiness(owner: Resource, cache: Resources): Readiness {
+  const workload = findWorkload(owner, cache);
   const status = asObject(workload?.status);
   if (asObject(workload?.spec).replicas === 0)
     return notReady(
@@ -39,7 +39,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
       'ScaledToZero',
       'It is scaled to zero replicas',
     );
-  const selector = Object.entries(selectorOf(owner));
+  const selector = Object.entries(selectorLabels(owner));
   const pods = cache.list('Pod', owner.metadata.namespace).filter(
     ({ metadata, status }) =>
       // An evicted pod lingers after it has been replaced.
@@ -48,8 +48,8 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
       selector.every(([label, value]) => metadata.labels?.[label] === value),
   );
   const trouble =
-    pods.map(troubleOf).find(Boolean) ??
-    (workload && refusalOf(workload, cache)) ??
+    pods.map(podProblem).find(Boolean) ??
+    (workload && findPodRefusal(workload, cache)) ??
     conditionMessage(status, 'ReplicaFailure', 'True');
 
   if (!status.readyReplicas) {
@@ -64,7 +64,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
   const failing = trouble ?? conditionMessage(status, 'Progressing', 'False');
   if (failing) return { phase: degraded, isReady: true, reason: 'SomePodsFailing', message: failing };
   return (
-    backendTrouble(owner) ?? {
+    backendProblem(owner) ?? {
       phase: 'Ready',
       isReady: true,
       reason: 'DeploymentReady',
@@ -73,7 +73,7 @@ export function readinessOf(owner: Resource, cache: Resources): Readiness {
   );
 }
 
-function backendTrouble({ status }: Resource): Readiness | undefined {
+function backendProblem({ status }: Resource): Readiness | undefined {
   const backends = asArray(asObject(status).discoveredBackends).map(asObject);
   const down = backends.filter(
     (backend) => backend.status === 'unavailable' || backend.status === 'unauthenticated',
@@ -85,24 +85,24 @@ function backendTrouble({ status }: Resource): Readiness | undefined {
     : { phase: 'Degraded', isReady: true, reason: 'BackendsDegraded', message };
 }
 
-function troubleOf({ status }: Resource): string | undefined {
+function podProblem({ status }: Resource): string | undefined {
   const { initContainerStatuses, containerStatuses } = asObject(status);
   return [...asArray(initContainerStatuses), ...asArray(containerStatuses)]
     .map(asObject)
-    .map(containerTrouble)
+    .map(containerProblem)
     .find(Boolean);
 }
 
-function containerTrouble({ name, ready, restartCount, state, lastState }: JsonObject): string | undefined {
+function containerProblem({ name, ready, restartCount, state, lastState }: JsonObject): string | undefined {
   const { waiting, terminated = asObject(lastState).terminated } = asObject(state);
   const { reason, message } = asObject(waiting);
   if (STUCK_REASONS.test(String(reason))) return `The container "${name}" cannot start: ${message ?? reason}`;
   const ended = asObject(terminated);
-  // Between its waits a crashing container runs and ends, which is no recovery.
+  // Between its waits, a crashing container runs and exits. That is not a recovery.
   const isBetweenWaits = !ready && Number(restartCount) >= RESTARTS_OF_A_LOOP && Boolean(ended.exitCode);
   if (reason !== 'CrashLoopBackOff' && !isBetweenWaits) return undefined;
   const how = ended.reason === 'OOMKilled' ? 'runs out of memory' : `exits with code ${ended.exitCode}`;
-  // The message of a StartError is the runtime's.
+  // The message of a StartError comes from the runtime, so it is safe to quote.
   const mayQuote = OWN_CONTAINERS.includes(String(name)) || ended.reason === 'StartError';
   const output = mayQuote && asString(ended.message)?.trim().slice(-MAX_OUTPUT_CHARS);
   return `The container "${name}" keeps crashing: it ${how}. ${output || 'Its log says why'}`;

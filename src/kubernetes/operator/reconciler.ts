@@ -3,13 +3,13 @@ import type { Logger } from '../../core/logger.js';
 import { canonicalJson } from '../../util/canonical-json.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject } from '../../util/json.js';
-import { type Api, hasStatus } from '../cluster/api.js';
+import { hasStatus, type KubernetesApi } from '../cluster/api.js';
 import { type PlanOptions, planFor, WORKLOAD_KINDS } from '../plan.js';
-import { keyOf, type Resource, type Resources, timestampOf } from '../resources/resource.js';
-import { Applier, NameTaken } from './applier.js';
+import { type Resource, type Resources, resourceKey, toTimestamp } from '../resources/resource.js';
+import { Applier, NameTakenError } from './applier.js';
 import { EventBudget } from './event-budget.js';
 import { notReady, type Readiness } from './readiness.js';
-import { type Condition, type Report, reportOn, statusOf } from './status.js';
+import { buildReport, buildStatus, type Condition, type Report } from './status.js';
 
 const MAX_EVENT_CHARS = 1024;
 const APPLY_FAILED = 'ApplyFailed';
@@ -20,38 +20,38 @@ export class Reconciler {
   private readonly events = new EventBudget();
 
   constructor(
-    private readonly api: Api,
+    private readonly api: KubernetesApi,
     private readonly options: PlanOptions,
     private readonly log: Logger,
   ) {
     this.applier = new Applier(api, log);
   }
 
-  /** Tells whether it is done. If not, it has to be tried again even though nothing changes. */
+  /** Returns whether it is done. If it is not, it has to be tried again even if nothing changes. */
   async reconcile(resource: Resource, cache: Resources): Promise<boolean> {
     const plan = planFor(resource, cache, this.options);
-    let setback: Readiness | undefined;
+    let applyFailure: Readiness | undefined;
     const warnings = [...plan.warnings];
     try {
       if (WORKLOAD_KINDS.includes(resource.kind) && plan.faults.length === 0)
         warnings.push(...(await this.applier.converge(resource, plan.objects, cache)));
     } catch (error) {
-      // The cache was behind; that is no news for the status.
+      // A conflict means that the cache was behind, which does not belong in the status.
       if (hasStatus(error, 409)) return false;
-      setback =
-        error instanceof NameTaken
+      applyFailure =
+        error instanceof NameTakenError
           ? notReady('Failed', 'NameTaken', error.message)
           : notReady('Failed', APPLY_FAILED, `Its objects cannot be written: ${errorMessage(error)}`);
     }
     await this.publish(
       resource,
-      reportOn(resource, { ...plan, warnings }, cache, this.options.clusterDomain, setback),
+      buildReport(resource, { ...plan, warnings }, cache, this.options.clusterDomain, applyFailure),
     );
-    return setback === undefined;
+    return applyFailure === undefined;
   }
 
   private async publish(resource: Resource, report: Report): Promise<void> {
-    const [earlier, status] = [asObject(resource.status), statusOf(resource, report, new Date())];
+    const [earlier, status] = [asObject(resource.status), buildStatus(resource, report, new Date())];
     if (
       Object.entries(status).every(([field, value]) => canonicalJson(value) === canonicalJson(earlier[field]))
     )
@@ -61,13 +61,13 @@ export class Reconciler {
     const before = asArray(earlier.conditions)
       .map(asObject)
       .find(({ type }) => type === summary?.type);
-    const isNews =
+    const hasChanged =
       summary &&
       (before?.reason !== summary.reason ||
         (summary.status === 'False' && before.message !== summary.message));
-    // That a resource is valid, or is starting, goes without saying.
+    // No Event is needed to say that a resource is valid or is starting.
     if (
-      isNews &&
+      hasChanged &&
       (before || report.fields.phase === 'Failed' || (summary.type === 'Valid' && summary.status === 'False'))
     )
       await this.announce(resource, summary, report);
@@ -84,12 +84,12 @@ export class Reconciler {
       fields.phase === 'Degraded' ||
       (status === 'False' && fields.phase !== 'Pending' && fields.phase !== 'Stopped');
     this.log[isTrouble ? 'warn' : 'info']('resource changed state', {
-      resource: keyOf(resource),
+      resource: resourceKey(resource),
       reason,
       detail: message,
     });
-    if (!this.events.take(`${keyOf(resource)}/${uid}`)) return;
-    const now = timestampOf(new Date());
+    if (!this.events.take(`${resourceKey(resource)}/${uid}`)) return;
+    const now = toTimestamp(new Date());
     const event = {
       ...{ apiVersion: 'v1', kind: 'Event', reason, count: 1, firstTimestamp: now, lastTimestamp: now },
       metadata: {
@@ -107,8 +107,8 @@ export class Reconciler {
   }
 }
 
-/** Whether the status says that the objects for the present spec could not be written. */
-export function tellsOfFailedApply({ metadata, status }: Resource): boolean {
+/** Whether the status says that the objects for the current spec could not be written. */
+export function reportsFailedApply({ metadata, status }: Resource): boolean {
   return asArray(asObject(status).conditions)
     .map(asObject)
     .some(

@@ -2,25 +2,28 @@ import { canonicalJson } from '../../util/canonical-json.js';
 import { sha256Hex } from '../../util/digest.js';
 import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import { type Plan, WORKLOAD_KINDS } from '../plan.js';
-import { urlOf } from '../render/urls.js';
+import { serviceUrl } from '../render/urls.js';
 import { COMPOSITE_REFS, DEFINITION, definitionsNamedBy, serversReferringTo } from '../resolve/composites.js';
 import { inGroup } from '../resolve/members.js';
 import { describeFault, type Fault, Resolver } from '../resolve/resolver.js';
 import { TELEMETRY_REF } from '../resolve/telemetry.js';
-import { type Resource, type Resources, timestampOf } from '../resources/resource.js';
-import { notReady, type Readiness, readinessOf, workloadOf } from './readiness.js';
+import { type Resource, type Resources, toTimestamp } from '../resources/resource.js';
+import { assessReadiness, findWorkload, notReady, type Readiness } from './readiness.js';
 
 const MAX_MESSAGE_CHARS = 4096;
 const MAX_VALIDATION_ERRORS = 50;
 
-/** The conditions by which ToolHive's users look for a reference that is missing. */
+/** The conditions in which ToolHive reports a missing reference, and where its users therefore look. */
 const REFERENCE_CONDITIONS: Readonly<Record<string, string>> = {
   MCPGroup: 'GroupRef',
   MCPOIDCConfig: 'OIDCConfigRef',
   MCPAuthzConfig: 'AuthzConfigRef',
 };
 
-/** The references that have a condition for as long as they are set. `field` and `item` begin its type and reasons. */
+/**
+ * The references that have a condition for as long as they are set. `field` is the prefix of its type, and `item`
+ * of its reasons.
+ */
 const FOLLOWED = [
   {
     at: TELEMETRY_REF,
@@ -47,26 +50,27 @@ export interface Condition {
   readonly message: string;
 }
 
+/** What the operator reports about a resource. */
 export interface Report {
   readonly fields: JsonObject;
-  /** The first sums the resource up. */
+  /** The first condition summarizes the resource. */
   readonly conditions: readonly Condition[];
 }
 
-/** What the operator says of a resource. `setback` is why its objects could not be written, if they could not. */
-export function reportOn(
+/** Builds the report on a resource. `applyFailure` is why its objects could not be written, if they could not. */
+export function buildReport(
   resource: Resource,
   plan: Plan,
   cache: Resources,
   clusterDomain: string,
-  setback?: Readiness,
+  applyFailure?: Readiness,
 ): Report {
   const { kind } = resource;
-  const valid = validityOf(plan.faults);
-  const rest = [valid, ...referenceConditions(plan.faults), ...cautionsOf(plan)];
+  const valid = validityCondition(plan.faults);
+  const rest = [valid, ...referenceConditions(plan.faults), ...warningConditions(plan)];
   if (kind === 'MCPGroup')
     return {
-      fields: { phase: valid.status === 'True' ? 'Ready' : 'Failed', ...membershipOf(resource, cache) },
+      fields: { phase: valid.status === 'True' ? 'Ready' : 'Failed', ...membershipFields(resource, cache) },
       conditions: rest,
     };
   if (kind === 'MCPServerEntry')
@@ -77,16 +81,16 @@ export function reportOn(
     return { fields: { configHash, ...own }, conditions: rest };
   }
 
-  const workload = workloadOf(resource, cache);
+  const workload = findWorkload(resource, cache);
   const kept = workload ? ' The pods that run keep their last valid config.' : '';
   const faulty =
     plan.faults.length > 0 ? notReady('Failed', valid.reason, `${valid.message}.${kept}`) : undefined;
-  const { phase, isReady, reason, message } = faulty ?? setback ?? readinessOf(resource, cache);
-  const hasService = workload && !faulty && !setback;
+  const { phase, isReady, reason, message } = faulty ?? applyFailure ?? assessReadiness(resource, cache);
+  const hasService = workload && !faulty && !applyFailure;
   const fields = {
     phase: phase === 'Ready' && plan.leftOut.length > 0 ? 'Degraded' : phase,
     message: phase === 'Ready' && plan.leftOut.length > 0 ? leftOutMessage(plan) : clip(message),
-    url: hasService ? urlOf(resource, clusterDomain) : asObject(resource.status).url,
+    url: hasService ? serviceUrl(resource, clusterDomain) : asObject(resource.status).url,
     readyReplicas: Number(asObject(workload?.status).readyReplicas ?? 0),
   };
   return {
@@ -100,8 +104,8 @@ export function reportOn(
   };
 }
 
-/** The status to write, in which a condition keeps its time for as long as it keeps its state. */
-export function statusOf(
+/** Builds the status to write. A condition keeps its transition time for as long as it keeps its state. */
+export function buildStatus(
   { metadata, status }: Resource,
   { fields, conditions }: Report,
   now: Date,
@@ -113,11 +117,11 @@ export function statusOf(
     observedGeneration,
     lastTransitionTime:
       earlier.find(({ type, status: state }) => type === next.type && state === next.status)
-        ?.lastTransitionTime ?? timestampOf(now),
+        ?.lastTransitionTime ?? toTimestamp(now),
   }));
-  // The list is written whole. Another controller marks its conditions with a domain.
+  // The whole list is written, so the conditions of other controllers have to be kept. Their types have a domain.
   const foreign = earlier.filter(({ type }) => String(type).includes('/'));
-  // The server refuses a type that is there twice.
+  // The server refuses a list that has a type twice.
   const byType = new Map([...stamped, ...foreign].map((each) => [each.type, each]));
   return { ...fields, observedGeneration, conditions: [...byType.values()] };
 }
@@ -126,12 +130,15 @@ function condition(type: string, holds: boolean, reason: string, message: string
   return { type, status: holds ? 'True' : 'False', reason, message: clip(message) };
 }
 
-/** The server would store half a character as another, and the status would then never equal the wanted one. */
+/**
+ * Truncates a message. The server would replace half a surrogate pair, and the status would then never equal the
+ * wanted one.
+ */
 function clip(message: string): string {
   return message.slice(0, MAX_MESSAGE_CHARS).replace(/\p{Surrogate}/gu, '');
 }
 
-function validityOf(faults: readonly Fault[]): Condition {
+function validityCondition(faults: readonly Fault[]): Condition {
   if (faults.length === 0)
     return condition(
       'Valid',
@@ -156,7 +163,7 @@ function referenceConditions(faults: readonly Fault[]): Condition[] {
 }
 
 function followedConditions(resource: Resource, { faults, scale }: Plan): Condition[] {
-  // Without a scale the spec could not be read, and no reference was followed.
+  // A plan has no scale if the spec could not be read, and then no reference was followed.
   if (!scale) return [];
   return FOLLOWED.filter(({ isSetIn }) => isSetIn(resource)).map(({ at, kind, field, item, whenValid }) => {
     const fault = faults.find(({ path }) => at.every((key, index) => path[index] === key));
@@ -191,7 +198,7 @@ function storageCondition({ scale }: Plan): Condition[] {
       ];
 }
 
-function cautionsOf(plan: Plan): Condition[] {
+function warningConditions(plan: Plan): Condition[] {
   return [
     ...(plan.leftOut.length > 0
       ? [condition('MembersLeftOut', true, 'MemberNotUsable', leftOutMessage(plan))]
@@ -210,7 +217,7 @@ function leftOutMessage({ leftOut }: Plan): string {
   return clip(lines.join('. '));
 }
 
-function membershipOf({ metadata }: Resource, cache: Resources): JsonObject {
+function membershipFields({ metadata }: Resource, cache: Resources): JsonObject {
   const resolver = new Resolver(cache, metadata.namespace, 'cluster');
   const namesOf = (kind: string): string[] =>
     inGroup(metadata.name, kind, resolver).map((member) => member.metadata.name);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { asObject, isObject, type JsonObject, mapValues } from '../../util/json.js';
-import { GROUP, KINDS, pluralOf } from '../resources/kinds.js';
+import { GROUP, KINDS, pluralName } from '../resources/kinds.js';
 import { plain } from '../resources/resource.js';
 import { isKind, type Kind, SPECS } from '../resources/specs.js';
 
@@ -17,10 +17,10 @@ const STATUS = { type: 'object', ...PRESERVES, properties: { conditions: CONDITI
 
 /** The CustomResourceDefinitions of every kind. */
 export function customResourceDefinitions(): JsonObject[] {
-  return Object.keys(SPECS).filter(isKind).map(definitionOf);
+  return Object.keys(SPECS).filter(isKind).map(buildDefinition);
 }
 
-function definitionOf(kind: Kind): JsonObject {
+function buildDefinition(kind: Kind): JsonObject {
   const { shortNames, columns } = KINDS[kind];
   const spec = structural(
     z.toJSONSchema(SPECS[kind], { io: 'input', unrepresentable: 'any', reused: 'inline' }),
@@ -43,13 +43,13 @@ function definitionOf(kind: Kind): JsonObject {
   return plain({
     apiVersion: 'apiextensions.k8s.io/v1',
     kind: 'CustomResourceDefinition',
-    metadata: { name: `${pluralOf(kind)}.${GROUP}` },
+    metadata: { name: `${pluralName(kind)}.${GROUP}` },
     spec: {
       group: GROUP,
       scope: 'Namespaced',
       names: {
         kind,
-        plural: pluralOf(kind),
+        plural: pluralName(kind),
         singular: kind.toLowerCase(),
         shortNames: shortNames.length > 0 ? shortNames : undefined,
         categories: ['toolhive'],
@@ -63,8 +63,8 @@ function definitionOf(kind: Kind): JsonObject {
 }
 
 /**
- * Types and required fields only. Unknown fields and values are kept, so that a resource written for ToolHive is
- * stored whole and the operator can say in its status what it does not support.
+ * Keeps only types and required fields. Unknown fields and values are preserved, so that a resource written for
+ * ToolHive is stored whole, and the operator can say in its status what it does not support.
  */
 function structural({ type, properties, additionalProperties, items, required }: JsonObject): JsonObject {
   if (type === 'array') return { type, items: structural(asObject(items)) };

@@ -2,14 +2,14 @@ import type { JsonObject } from '../../util/json.js';
 import type { GatewayConfig } from '../resolve/gateway-config.js';
 import { MEMBER_KINDS } from '../resolve/members.js';
 import type { Resolver } from '../resolve/resolver.js';
-import { GROUP, pluralOf } from '../resources/kinds.js';
+import { GROUP, pluralName } from '../resources/kinds.js';
 import type { Resource } from '../resources/resource.js';
 import type { Spec } from '../resources/specs.js';
 import { checkAuditFile, checkReadFiles, checkVolumes } from './mounts.js';
-import { configMapFor, objectFor, roleFor, selectorOf, serviceFor } from './objects.js';
-import { GATEWAY_PORT, podTemplateOf } from './pod.js';
-import { budgetFor, configAt, scaleOf, strategyOf } from './scale.js';
-import { serviceNameOf } from './urls.js';
+import { configMapFor, objectFor, roleFor, selectorLabels, serviceFor } from './objects.js';
+import { buildPodTemplate, GATEWAY_PORT } from './pod.js';
+import { budgetFor, configForScale, resolveScale, rolloutStrategy } from './scale.js';
+import { serviceName } from './urls.js';
 
 export const GATEWAY_CONTAINER = 'vmcp';
 export const WATCHED_KINDS = [...MEMBER_KINDS, 'MCPExternalAuthConfig'];
@@ -25,8 +25,8 @@ export function gatewayObjects(
   const { name } = owner.metadata;
   const [account, configMap] = [spec.serviceAccount || `${name}-vmcp`, `${name}-vmcp-config`];
   const hasOperator = resolver.setting === 'cluster';
-  const scale = scaleOf(owner, spec, resolver);
-  const template = podTemplateOf(owner, {
+  const scale = resolveScale(owner, spec, resolver);
+  const template = buildPodTemplate(owner, {
     ...{ container: GATEWAY_CONTAINER, image, port: GATEWAY_PORT, account, configMap },
     config: config.content,
     secrets: resolver.secrets,
@@ -46,17 +46,17 @@ export function gatewayObjects(
   ];
   return [
     ...(spec.serviceAccount ? [] : identity),
-    configMapFor(owner, configMap, configAt(scale, config.content)),
+    configMapFor(owner, configMap, configForScale(scale, config.content)),
     objectFor(owner, 'Deployment', name, {
       spec: {
         replicas: spec.replicas,
-        strategy: strategyOf(scale),
-        selector: { matchLabels: selectorOf(owner) },
+        strategy: rolloutStrategy(scale),
+        selector: { matchLabels: selectorLabels(owner) },
         template,
       },
     }),
     ...budgetFor(owner, scale),
-    serviceFor(owner, serviceNameOf(owner), {
+    serviceFor(owner, serviceName(owner), {
       port: GATEWAY_PORT,
       type: spec.serviceType,
       sessionAffinity: spec.sessionAffinity,
@@ -64,7 +64,10 @@ export function gatewayObjects(
   ];
 }
 
-/** Its own status, the kinds that can be members, and only those Secrets and ConfigMaps that its members name. */
+/**
+ * The gateway may access its own status, the kinds that can be members, and only those Secrets and ConfigMaps that
+ * its members name.
+ */
 function rulesFor(name: string, { isDynamic, members }: GatewayConfig): JsonObject[] {
   const own = [
     { apiGroups: [GROUP], resources: ['virtualmcpservers'], resourceNames: [name], verbs: ['get'] },
@@ -77,7 +80,7 @@ function rulesFor(name: string, { isDynamic, members }: GatewayConfig): JsonObje
   };
   return [
     ...own,
-    { apiGroups: [GROUP], resources: WATCHED_KINDS.map(pluralOf), verbs: ['list', 'watch'] },
+    { apiGroups: [GROUP], resources: WATCHED_KINDS.map(pluralName), verbs: ['list', 'watch'] },
     // A rule without names would allow them all.
     ...Object.entries(named)
       .filter(([, names]) => names.length > 0)

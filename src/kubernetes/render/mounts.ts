@@ -5,14 +5,15 @@ import type { Resolver } from '../resolve/resolver.js';
 import { CONFIG_FOLDER, CONFIG_VOLUME } from './pod.js';
 import type { Scale } from './scale.js';
 
-// These are no faults, because a webhook may add a mount or a volume, and `validate` also checks files that are meant for a laptop.
+// These checks give warnings, not faults. A webhook may add a mount or a volume, and `validate` also checks files
+// that are meant to be served locally.
 
 /** The runtime mounts these itself. They hold `/dev/stdout` and `/dev/shm`. */
 const RUNTIME_MOUNTS = [{ mountPath: '/dev' }, { mountPath: '/proc' }];
 const READ_ONLY_SOURCES = ['configMap', 'secret', 'projected', 'downwardAPI', 'image'];
 const PER_POD_SOURCES = ['emptyDir', 'ephemeral'];
 
-/** Tells of the mounts in a `podTemplateSpec` whose volume the merged `template` lacks. */
+/** Warns of mounts in a `podTemplateSpec` whose volume the merged `template` lacks. */
 export function checkVolumes(
   patch: JsonObject | undefined,
   template: JsonObject,
@@ -31,7 +32,7 @@ export function checkVolumes(
           });
 }
 
-/** Tells of the files that `spec.config` has the gateway read, and that no mount holds. */
+/** Warns of files that `spec.config` makes the gateway read, and that no mount provides. */
 export function checkReadFiles(
   config: JsonObject,
   template: JsonObject,
@@ -43,8 +44,8 @@ export function checkReadFiles(
     const given = asString(value);
     if (!given) continue;
     const file = posix.resolve(CONFIG_FOLDER, given);
-    const mount = mountOf(volumeMounts, file);
-    // The config's own volume holds nothing else.
+    const mount = findMount(volumeMounts, file);
+    // The config's own volume contains nothing else.
     if (!mount || mount.name === CONFIG_VOLUME)
       warnings.push({
         path: ['spec', 'config', ...path],
@@ -67,7 +68,7 @@ function filesReadBy({ audit, telemetry, pinFile, backends }: JsonObject): [Path
   ];
 }
 
-/** Tells of an `audit.logFile` that the container could not open, or that its replicas would share. */
+/** Warns of an `audit.logFile` that the container could not open, or that its replicas would share. */
 export function checkAuditFile(
   config: JsonObject,
   template: JsonObject,
@@ -93,7 +94,7 @@ export function checkAuditFile(
 }
 
 function isShared({ containers, volumes }: JsonObject, container: string, file: string): boolean {
-  const mount = mountOf(named(containers, container).volumeMounts, file);
+  const mount = findMount(named(containers, container).volumeMounts, file);
   if (!mount?.name || mount.subPathExpr) return false;
   // A volume that names no source is an emptyDir.
   return Object.keys(named(volumes, mount.name)).some(
@@ -103,7 +104,7 @@ function isShared({ containers, volumes }: JsonObject, container: string, file: 
 
 function canWrite({ containers, volumes }: JsonObject, container: string, file: string): boolean {
   const { volumeMounts, securityContext } = named(containers, container);
-  const mount = mountOf(volumeMounts, file);
+  const mount = findMount(volumeMounts, file);
   if (!mount) return !asObject(securityContext).readOnlyRootFilesystem;
   const sources = Object.entries(named(volumes, mount.name));
   return (
@@ -112,15 +113,15 @@ function canWrite({ containers, volumes }: JsonObject, container: string, file: 
   );
 }
 
-/** Of mounts within each other, the innermost holds the file. */
-function mountOf(volumeMounts: unknown, file: string): JsonObject | undefined {
+/** If mounts are nested, the innermost one holds the file. */
+function findMount(volumeMounts: unknown, file: string): JsonObject | undefined {
   return [...RUNTIME_MOUNTS, ...asArray(volumeMounts)]
     .map(asObject)
-    .filter((each) => `${file}/`.startsWith(folderOf(each)))
-    .sort((a, b) => folderOf(b).length - folderOf(a).length)[0];
+    .filter((each) => `${file}/`.startsWith(mountFolder(each)))
+    .sort((a, b) => mountFolder(b).length - mountFolder(a).length)[0];
 }
 
-function folderOf({ mountPath }: JsonObject): string {
+function mountFolder({ mountPath }: JsonObject): string {
   return posix.join('/', String(mountPath), '/');
 }
 

@@ -1,6 +1,6 @@
 import { stringify } from 'yaml';
 import { asObject, asString, type JsonObject } from '../../util/json.js';
-import { apiVersionOf } from '../resources/kinds.js';
+import { apiVersionFor } from '../resources/kinds.js';
 import { plain, type Resource, resourceSchema } from '../resources/resource.js';
 
 export const MANAGED_BY = { 'app.kubernetes.io/managed-by': 'vmcp' };
@@ -12,8 +12,8 @@ interface Extras {
   readonly annotations?: Readonly<Record<string, string>>;
 }
 
-/** ToolHive's labels, so that selectors written for it keep working. */
-export function selectorOf({ kind, metadata: { name } }: Resource): Record<string, string> {
+/** These are ToolHive's labels, so that selectors written for it keep working. */
+export function selectorLabels({ kind, metadata: { name } }: Resource): Record<string, string> {
   const app = kind.toLowerCase();
   return {
     app,
@@ -24,8 +24,8 @@ export function selectorOf({ kind, metadata: { name } }: Resource): Record<strin
   };
 }
 
-export function labelsOf(owner: Resource): Record<string, string> {
-  return { ...selectorOf(owner), ...MANAGED_BY };
+export function objectLabels(owner: Resource): Record<string, string> {
+  return { ...selectorLabels(owner), ...MANAGED_BY };
 }
 
 export function objectFor(
@@ -38,10 +38,10 @@ export function objectFor(
   const metadata = {
     name,
     namespace: owner.metadata.namespace,
-    labels: { ...labels, ...labelsOf(owner) },
+    labels: { ...labels, ...objectLabels(owner) },
     annotations,
   };
-  return resourceSchema.parse(plain({ apiVersion: apiVersionOf(kind), kind, metadata, ...body }));
+  return resourceSchema.parse(plain({ apiVersion: apiVersionFor(kind), kind, metadata, ...body }));
 }
 
 export function configMapFor(owner: Resource, name: string, content: JsonObject): Resource {
@@ -50,7 +50,7 @@ export function configMapFor(owner: Resource, name: string, content: JsonObject)
   });
 }
 
-/** Whether it is a ConfigMap with more than the API server takes. */
+/** Whether it is a ConfigMap that is larger than the API server accepts. */
 export function isOverfull({ data }: Resource): boolean {
   return Buffer.byteLength(asString(asObject(data)[CONFIG_KEY]) ?? '') > MAX_CONFIG_BYTES;
 }
@@ -71,12 +71,12 @@ export function serviceFor(
     owner,
     'Service',
     name,
-    { spec: { type, sessionAffinity, selector: selectorOf(owner), ports } },
+    { spec: { type, sessionAffinity, selector: selectorLabels(owner), ports } },
     extras,
   );
 }
 
-/** A Role of this name, bound to the account. Without rules there is none. */
+/** A Role with this name, bound to the service account. Without rules, there is no Role. */
 export function roleFor(
   owner: Resource,
   name: string,

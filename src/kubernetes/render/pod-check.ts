@@ -19,7 +19,7 @@ const containers = listOf({
   volumeMounts: listOf({ name: z.string().optional(), mountPath: z.string() }),
 });
 
-/** As much as the merge relies on. The API server checks the rest. */
+/** This checks only what the merge relies on. The API server checks the rest. */
 const podTemplate = section({
   metadata: z.looseObject({ labels: textMap, annotations: textMap }).optional(),
   spec: z
@@ -32,7 +32,10 @@ interface PodSettings {
   readonly volumes?: readonly { readonly name: string; readonly hostPath: string }[];
 }
 
-/** Finds what would break the pod, or hand vmcp's credentials to another container. The first of `own` runs vmcp. */
+/**
+ * Finds what would break the pod, or give vmcp's credentials to another container. The first container of `own`
+ * runs vmcp.
+ */
 export function checkPod(
   { podTemplateSpec = {}, volumes = [] }: PodSettings,
   own: readonly string[],
@@ -47,7 +50,7 @@ export function checkPod(
         );
   };
   refusePrivate(volumes, ['spec', 'volumes']);
-  // Volumes of one name are merged into one, which is right only for one folder that is mounted twice.
+  // Volumes with the same name are merged, which is correct only if they are the same folder mounted twice.
   for (const [index, { name, hostPath }] of volumes.entries())
     if (name === SCRATCH_VOLUME || volumes.find((first) => first.name === name)?.hostPath !== hostPath)
       resolver.fail(

@@ -1,12 +1,12 @@
-import { fixedIn } from '../../config/reload.js';
+import { restartOnlySettings } from '../../config/reload.js';
 import { canonicalJson } from '../../util/canonical-json.js';
 import { sha256Hex } from '../../util/digest.js';
 import { asObject, type JsonObject } from '../../util/json.js';
 import { TOKEN_FOLDER } from '../resolve/incoming.js';
 import { plain, type Resource } from '../resources/resource.js';
 import type { KeyRef } from '../resources/specs.js';
-import { CONFIG_KEY, labelsOf } from './objects.js';
-import { graceSecondsOf } from './scale.js';
+import { CONFIG_KEY, objectLabels } from './objects.js';
+import { gracePeriodSeconds } from './scale.js';
 import { strategicMerge } from './strategic-merge.js';
 
 export const GATEWAY_PORT = 4483;
@@ -26,7 +26,7 @@ export const CONTAINER_SECURITY = {
   capabilities: { drop: ['ALL'] },
 };
 
-/** What the kubelet would mount into every container, here for one alone. */
+/** The service account files that the kubelet would mount into every container. Here only one container gets them. */
 const TOKEN_SOURCES = [
   { serviceAccountToken: { path: 'token', expirationSeconds: 3600 } },
   { configMap: { name: 'kube-root-ca.crt', items: [{ key: 'ca.crt', path: 'ca.crt' }] } },
@@ -46,18 +46,18 @@ export interface PodOptions {
   readonly config: JsonObject;
   readonly secrets: ReadonlyMap<string, KeyRef>;
   readonly callsApi: boolean;
-  /** Switches on discovery and status reports. */
+  /** This turns on discovery and status reports. */
   readonly knowsNamespace: boolean;
-  /** Laid over the pod in this order. */
+  /** These are applied to the pod in order. */
   readonly patches: readonly (JsonObject | undefined)[];
 }
 
-/** A pod that runs vmcp on a mounted config. */
-export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject {
+/** Builds a pod that runs vmcp with a mounted config. */
+export function buildPodTemplate(owner: Resource, options: PodOptions): JsonObject {
   const { config, secrets } = options;
   const needsToken =
     options.callsApi || asObject(asObject(config.incomingAuth).oidc).caBundlePath !== undefined;
-  // Files and not variables, which a running container would never see change.
+  // Secrets are mounted as files, because a running container would never see a variable change.
   const sources = [...secrets].map(([path, { name, key }]) => ({ secret: { name, items: [{ key, path }] } }));
   const mounts = [
     { name: CONFIG_VOLUME, mountPath: CONFIG_FOLDER, source: { configMap: { name: options.configMap } } },
@@ -69,16 +69,19 @@ export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject 
       : []),
   ];
   const generated = plain({
-    // Any other change reaches a running gateway through the mounted file.
-    metadata: { annotations: { 'vmcp.dev/restart-checksum': sha256Hex(canonicalJson(fixedIn(config))) } },
+    // The checksum restarts the pod for settings that need it. Any other change reaches the running gateway through
+    // the mounted file.
+    metadata: {
+      annotations: { 'vmcp.dev/restart-checksum': sha256Hex(canonicalJson(restartOnlySettings(config))) },
+    },
     spec: {
       serviceAccountName: options.account,
       securityContext: { ...USER, fsGroup: 1000 },
       enableServiceLinks: false,
-      terminationGracePeriodSeconds: graceSecondsOf(config),
+      terminationGracePeriodSeconds: gracePeriodSeconds(config),
       containers: [
         {
-          ...containerOf(owner, options),
+          ...buildContainer(owner, options),
           volumeMounts: mounts.map(({ name, mountPath }) => ({ name, mountPath, readOnly: true })),
         },
       ],
@@ -88,7 +91,7 @@ export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject 
   // Without VMCP_NAME, vmcp would expand variables in its config and run commands from it.
   const env = [{ name: 'VMCP_NAME', value: owner.metadata.name }];
   const enforced = {
-    metadata: { labels: labelsOf(owner) },
+    metadata: { labels: objectLabels(owner) },
     spec: { automountServiceAccountToken: false, containers: [{ name: options.container, env }] },
   };
   return [...options.patches, enforced].reduce<JsonObject>(
@@ -97,7 +100,7 @@ export function podTemplateOf(owner: Resource, options: PodOptions): JsonObject 
   );
 }
 
-function containerOf(
+function buildContainer(
   { metadata }: Resource,
   { container, image, port, secrets, knowsNamespace }: PodOptions,
 ): JsonObject {
@@ -121,7 +124,7 @@ function containerOf(
     readinessProbe: probe('/readyz', 5, 3),
     resources: { requests: { cpu: '100m', memory: '128Mi' }, limits: { memory: '512Mi' } },
     securityContext: CONTAINER_SECURITY,
-    // A config that it refuses then shows in the resource's status.
+    // With this policy, a config that vmcp refuses shows up in the resource's status.
     terminationMessagePolicy: 'FallbackToLogsOnError',
   };
 }

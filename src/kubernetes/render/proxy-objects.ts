@@ -5,10 +5,10 @@ import type { Resolver } from '../resolve/resolver.js';
 import type { Resource } from '../resources/resource.js';
 import type { Spec } from '../resources/specs.js';
 import { checkVolumes } from './mounts.js';
-import { configMapFor, objectFor, roleFor, selectorOf, serviceFor } from './objects.js';
-import { CONTAINER_SECURITY, GATEWAY_PORT, podTemplateOf } from './pod.js';
-import { budgetFor, configAt, scaleOf, strategyOf } from './scale.js';
-import { serviceNameOf } from './urls.js';
+import { configMapFor, objectFor, roleFor, selectorLabels, serviceFor } from './objects.js';
+import { buildPodTemplate, CONTAINER_SECURITY, GATEWAY_PORT } from './pod.js';
+import { budgetFor, configForScale, resolveScale, rolloutStrategy } from './scale.js';
+import { serviceName } from './urls.js';
 
 export const PROXY_CONTAINER = 'toolhive';
 export const SCRATCH_VOLUME = 'mcp-tmp';
@@ -38,7 +38,7 @@ export function proxyObjects(
   const isStdio = server?.transport === 'stdio';
   const ownAccount = `${name}-${server ? '' : 'remote-'}proxy-runner`;
   const [account, configMap] = [spec.serviceAccount || ownAccount, `${name}-runconfig`];
-  // `proxyPort` is the Service's. Inside the pod the proxy takes a port that the server does not.
+  // `proxyPort` is the port of the Service. Inside the pod, the proxy uses a port that the server does not.
   const port = server?.mcpPort === GATEWAY_PORT ? GATEWAY_PORT + 1 : GATEWAY_PORT;
   const { proxyDeployment, proxyService } = spec.resourceOverrides ?? {};
   const overrides = {
@@ -54,21 +54,21 @@ export function proxyObjects(
       ],
     },
   };
-  const template = podTemplateOf(owner, {
+  const template = buildPodTemplate(owner, {
     ...{ container: PROXY_CONTAINER, image, port, account, configMap, config },
     secrets: resolver.secrets,
     callsApi: isStdio,
     knowsNamespace: false,
     patches: [
-      server && serverPatchOf(server, resolver),
+      server && buildServerPatch(server, resolver),
       overrides,
       spec.podTemplateSpec,
       isStdio ? POD_NAME_PATCH : undefined,
     ],
   });
   checkVolumes(spec.podTemplateSpec, template, resolver);
-  const scale = scaleOf(owner, spec, resolver);
-  const workload = { replicas: scale.replicas, selector: { matchLabels: selectorOf(owner) }, template };
+  const scale = resolveScale(owner, spec, resolver);
+  const workload = { replicas: scale.replicas, selector: { matchLabels: selectorLabels(owner) }, template };
   const extras = { labels: proxyDeployment?.labels, annotations: proxyDeployment?.annotations };
   const attach = {
     apiGroups: [''],
@@ -80,7 +80,7 @@ export function proxyObjects(
   return [
     ...(spec.serviceAccount ? [] : [objectFor(owner, 'ServiceAccount', account, {})]),
     ...roleFor(owner, ownAccount, account, isStdio ? [attach] : []),
-    configMapFor(owner, configMap, configAt(scale, config)),
+    configMapFor(owner, configMap, configForScale(scale, config)),
     ...(server
       ? [
           objectFor(owner, 'NetworkPolicy', `mcp-${name}`, {
@@ -88,18 +88,24 @@ export function proxyObjects(
           }),
         ]
       : []),
-    // A StatefulSet's pod has a name that is known beforehand, so the Role can allow attaching to that pod alone.
+    // The name of a StatefulSet's pod is known in advance, so the Role can allow attaching to only that pod.
     isStdio
       ? objectFor(
           owner,
           'StatefulSet',
           name,
-          { spec: { ...workload, serviceName: serviceNameOf(owner), podManagementPolicy: 'Parallel' } },
+          { spec: { ...workload, serviceName: serviceName(owner), podManagementPolicy: 'Parallel' } },
           extras,
         )
-      : objectFor(owner, 'Deployment', name, { spec: { ...workload, strategy: strategyOf(scale) } }, extras),
+      : objectFor(
+          owner,
+          'Deployment',
+          name,
+          { spec: { ...workload, strategy: rolloutStrategy(scale) } },
+          extras,
+        ),
     ...budgetFor(owner, scale),
-    serviceFor(owner, serviceNameOf(owner), {
+    serviceFor(owner, serviceName(owner), {
       port: spec.proxyPort,
       sessionAffinity: spec.sessionAffinity,
       ...proxyService,
@@ -107,7 +113,7 @@ export function proxyObjects(
   ];
 }
 
-function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject {
+function buildServerPatch(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject {
   const { image, args, transport, mcpPort, secrets, volumes, resources } = spec;
   const isStdio = transport === 'stdio';
   const listening = isStdio
@@ -124,7 +130,7 @@ function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject 
   const container = {
     ...{ name: SERVER_CONTAINER, image, env, resources },
     args: args.length > 0 ? args : undefined,
-    // With `stdinOnce` the server's input ends when the proxy lets go, so the next attach finds a fresh process.
+    // With `stdinOnce`, the server's input ends when the proxy detaches, so the next attach finds a fresh process.
     ...(isStdio && { stdin: true, stdinOnce: true }),
     securityContext: CONTAINER_SECURITY,
     volumeMounts: [
@@ -133,7 +139,7 @@ function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject 
     ],
   };
   return {
-    metadata: { annotations: { 'vmcp.dev/secrets-checksum': secretsChecksumOf(spec, resolver) } },
+    metadata: { annotations: { 'vmcp.dev/secrets-checksum': secretsChecksum(spec, resolver) } },
     spec: {
       containers: [container],
       volumes: [
@@ -144,8 +150,11 @@ function serverPatchOf(spec: Spec<'MCPServer'>, resolver: Resolver): JsonObject 
   };
 }
 
-/** The server has its secrets as variables, so a rotation needs a new pod. Keyed by each Secret's uid, against guessing. */
-function secretsChecksumOf({ secrets }: Spec<'MCPServer'>, resolver: Resolver): string | undefined {
+/**
+ * The server gets its secrets as variables, so a rotation needs a new pod. The checksum is keyed by each Secret's
+ * uid, so that it cannot be used to guess a value.
+ */
+function secretsChecksum({ secrets }: Spec<'MCPServer'>, resolver: Resolver): string | undefined {
   if (secrets.length === 0 || resolver.setting !== 'cluster') return undefined;
   const uids = secrets.map(
     ({ name }) => resolver.resources.get('Secret', resolver.namespace, name)?.metadata.uid,

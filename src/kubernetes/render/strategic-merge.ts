@@ -12,7 +12,7 @@ export const MERGE_KEYS: Readonly<Record<string, string>> = {
   hostAliases: 'ip',
 };
 
-/** Lays a `podTemplateSpec` over a pod template. `$patch` may be `replace` or `delete`. */
+/** Applies a `podTemplateSpec` to a pod template. `$patch` may be `replace` or `delete`. */
 export function strategicMerge(base: JsonObject, patch: JsonObject): JsonObject {
   const merged = new Map(Object.entries(patch.$patch === 'replace' ? {} : base));
   for (const [field, value] of Object.entries(omit(patch, ['$patch']))) {

@@ -5,10 +5,10 @@ import { asArray, asObject, asString, isObject, type JsonObject, omit } from '..
 import { plain } from '../resources/resource.js';
 import type { Resolver } from './resolver.js';
 
-/** Stands in for a provider where only one part of a config is checked. */
+/** A placeholder provider, for when only one part of a config is checked. */
 export const ANY_OIDC = { type: 'oidc', oidc: { issuer: 'https://issuer.example', audience: 'any' } };
 
-/** Remedies that a resource spells differently from a config. */
+/** Rewrites the remedies that name a config key which a resource spells differently. */
 const IN_RESOURCE_TERMS = [
   ['insecureAllowHttp', 'insecureAllowHTTP'],
   ['jwksAllowPrivateIp', 'jwksAllowPrivateIP'],
@@ -22,18 +22,21 @@ const IN_RESOURCE_TERMS = [
 export interface CheckOptions {
   /** Says where in the resource a key of the config came from. */
   origin?(path: Path): Path | undefined;
-  /** Variables beyond the resolver's own. */
+  /** Variables in addition to the resolver's own. */
   readonly secrets?: readonly Environment[];
   readonly inspect?: Inspect;
 }
 
-/** Puts a generated config through the gateway's own checks, so that a pod never starts on one that it would refuse. */
+/**
+ * Runs a generated config through the gateway's own checks, so that a pod never starts with one that it would
+ * refuse.
+ */
 export function checkGenerated(
   content: JsonObject,
   resolver: Resolver,
   { origin, secrets = [], inspect }: CheckOptions = {},
 ): void {
-  // A reference that could not be followed has left holes, which would only be reported twice.
+  // A reference that could not be followed has left gaps in the config, which would only be reported a second time.
   if (resolver.faults.length > 0) return;
   const environment: Environment = Object.assign(
     { VMCP_NAME: 'any', VMCP_NAMESPACE: 'any' },
@@ -53,7 +56,7 @@ export function checkGenerated(
   resolver.warnings.push(...warnings.map(placed));
 }
 
-/** The config has only a variable where the resources have a Secret. */
+/** Names the Secret behind a key, because the generated config has only a variable there. */
 function aboutSecretAt(path: Path, content: JsonObject, resolver: Resolver): string[] {
   const variable = path.reduce<unknown>(
     (value, key) => (typeof key === 'number' ? asArray(value)[key] : asObject(value)[String(key)]),
@@ -65,7 +68,10 @@ function aboutSecretAt(path: Path, content: JsonObject, resolver: Resolver): str
   return [`See the key "${ref.key}" of the Secret "${ref.name}"`, ...(remedy ? [remedy] : [])];
 }
 
-/** These are files of the pod. Whoever checks the config does not have them, and must not open its own in their place. */
+/**
+ * Removes the paths of files in the pod. The process that checks the config does not have them, and must not open
+ * its own files instead.
+ */
 function withoutFiles(content: JsonObject): JsonObject {
   const { oidc, ...incomingAuth } = asObject(content.incomingAuth);
   const { otlp, ...audit } = asObject(content.audit);

@@ -4,13 +4,13 @@ import type { Path } from '../../config/problems.js';
 import type { Resource } from '../resources/resource.js';
 import { SPECS } from '../resources/specs.js';
 import { ANY_OIDC, checkGenerated } from './check.js';
-import { DEFINITION, definedToolOf } from './composites.js';
+import { DEFINITION, resolveDefinedTool } from './composites.js';
 import { checkMember } from './gateway-config.js';
-import { CEDAR_KEYS, cedarOf, oidcOf } from './incoming.js';
-import { strategyFor, strategyOf } from './outgoing.js';
-import { remoteBackendOf } from './remote.js';
+import { CEDAR_KEYS, resolveCedar, resolveOidcConfig } from './incoming.js';
+import { resolveStrategy, strategyFor } from './outgoing.js';
+import { resolveRemoteBackend } from './remote.js';
 import type { Resolver } from './resolver.js';
-import { telemetryOf } from './telemetry.js';
+import { resolveTelemetryConfig } from './telemetry.js';
 
 const OTHER_TOOLHIVE_KINDS = ['EmbeddingServer', 'MCPRegistry', 'MCPWebhookConfig'];
 /** The keys of a config that a resource spells differently. */
@@ -21,10 +21,10 @@ const SPEC_KEYS = new Map<PropertyKey, string>([
   ...Object.entries(CEDAR_KEYS).map(([theirs, ours]): [string, string] => [ours, theirs]),
 ]);
 
-/** Finds the faults of a resource that runs no pod, by trying it in a gateway's config. */
+/** Finds the faults of a resource that runs no pod, by trying it out in a gateway's config. */
 export function checkCompanion(resource: Resource, resolver: Resolver, inspect?: Inspect): void {
   const { kind, metadata } = resource;
-  /** Below its first `depth` keys, the content stands at `at` in the spec. */
+  /** The part of `content` below its first `depth` keys corresponds to `at` in the spec. */
   const attempt = (content: object, depth: number, at: Path): void =>
     checkGenerated({ backends: [], ...content }, resolver, {
       inspect,
@@ -36,7 +36,7 @@ export function checkCompanion(resource: Resource, resolver: Resolver, inspect?:
     const spec = resolver.specOf(kind, resource);
     if (!spec) return;
     resolver.find('MCPGroup', spec.groupRef.name, ['spec', 'groupRef']);
-    const backend = remoteBackendOf(metadata.name, spec, resolver);
+    const backend = resolveRemoteBackend(metadata.name, spec, resolver);
     checkMember(
       { resource, resolver, backend, strategy: strategyFor(spec.externalAuthConfigRef, ['spec'], resolver) },
       true,
@@ -44,19 +44,21 @@ export function checkCompanion(resource: Resource, resolver: Resolver, inspect?:
   } else if (kind === 'MCPExternalAuthConfig') {
     const spec = resolver.specOf(kind, resource);
     if (spec)
-      attempt({ incomingAuth: ANY_OIDC, outgoingAuth: { default: strategyOf(spec, resolver) } }, 3, [
+      attempt({ incomingAuth: ANY_OIDC, outgoingAuth: { default: resolveStrategy(spec, resolver) } }, 3, [
         spec.type,
       ]);
   } else if (kind === 'MCPOIDCConfig') {
     const spec = resolver.specOf(kind, resource);
-    if (spec) oidcOf(spec, resolver);
+    if (spec) resolveOidcConfig(spec, resolver);
   } else if (kind === 'MCPTelemetryConfig') {
     const spec = resolver.specOf(kind, resource);
-    if (spec) telemetryOf(spec, resolver);
+    if (spec) resolveTelemetryConfig(spec, resolver);
   } else if (kind === 'MCPAuthzConfig') {
     const spec = resolver.specOf(kind, resource);
     if (spec)
-      attempt({ incomingAuth: { authz: cedarOf(spec.config, ['spec', 'config'], resolver) } }, 2, ['config']);
+      attempt({ incomingAuth: { authz: resolveCedar(spec.config, ['spec', 'config'], resolver) } }, 2, [
+        'config',
+      ]);
   } else if (kind === 'MCPToolConfig') {
     const spec = resolver.specOf(kind, resource);
     if (spec)
@@ -64,7 +66,7 @@ export function checkCompanion(resource: Resource, resolver: Resolver, inspect?:
         'toolsOverride',
       ]);
   } else if (kind === DEFINITION) {
-    definedToolOf(resource, resolver, inspect);
+    resolveDefinedTool(resource, resolver, inspect);
   } else if (OTHER_TOOLHIVE_KINDS.includes(kind)) {
     resolver.fail(['kind'], `${kind} is not supported by this version of vmcp. Remove the resource`);
   } else {

@@ -11,8 +11,11 @@ import { describeFault, type Resolver } from './resolver.js';
 export const DEFINITION = 'VirtualMCPCompositeToolDefinition';
 export const COMPOSITE_REFS = ['spec', 'config', 'compositeToolRefs'];
 
-/** The tool of a definition. It is checked in a config of its own, so that a fault names the definition's field. */
-export function definedToolOf(
+/**
+ * Reads the tool of a definition. It is checked in a config of its own, so that a fault names the definition's
+ * field.
+ */
+export function resolveDefinedTool(
   definition: Resource,
   resolver: Resolver,
   inspect?: Inspect,
@@ -26,7 +29,7 @@ export function definedToolOf(
 }
 
 /** The tools that the `compositeToolRefs` of a `spec.config` name, in that order. */
-export function referredToolsOf(config: JsonObject, resolver: Resolver, inspect?: Inspect): JsonObject[] {
+export function resolveToolRefs(config: JsonObject, resolver: Resolver, inspect?: Inspect): JsonObject[] {
   const { data: refs = [], problems } = check(z.array(ref).optional(), config.compositeToolRefs);
   for (const { path, message } of problems) resolver.fail([...COMPOSITE_REFS, ...path], message);
   const owners = new Map(
@@ -34,7 +37,7 @@ export function referredToolsOf(config: JsonObject, resolver: Resolver, inspect?
   );
   return refs.flatMap(({ name }, index) => {
     const at = [...COMPOSITE_REFS, index];
-    const tool = follow(name, at, resolver, inspect);
+    const tool = resolveToolRef(name, at, resolver, inspect);
     if (!tool) return [];
     const owner = owners.get(tool.name);
     if (owner)
@@ -44,11 +47,16 @@ export function referredToolsOf(config: JsonObject, resolver: Resolver, inspect?
   });
 }
 
-function follow(name: string, at: Path, resolver: Resolver, inspect?: Inspect): JsonObject | undefined {
+function resolveToolRef(
+  name: string,
+  at: Path,
+  resolver: Resolver,
+  inspect?: Inspect,
+): JsonObject | undefined {
   const resource = resolver.find(DEFINITION, name, at);
   if (!resource) return undefined;
   const inner = resolver.fork();
-  const tool = definedToolOf(resource, inner, inspect);
+  const tool = resolveDefinedTool(resource, inner, inspect);
   const atReference = (problem: Problem): Finding => ({
     path: at,
     message: `in the ${DEFINITION} "${name}", ${describeFault(problem)}`,

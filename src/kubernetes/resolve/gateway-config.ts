@@ -3,17 +3,17 @@ import type { Path } from '../../config/problems.js';
 import { asArray, asObject, asString, isObject, type JsonObject, omit } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import { ANY_OIDC, checkGenerated } from './check.js';
-import { referredToolsOf } from './composites.js';
-import { incomingAuthOf, incomingOriginOf } from './incoming.js';
-import { type Locate, type Member, membersOf } from './members.js';
+import { resolveToolRefs } from './composites.js';
+import { incomingFieldPath, resolveIncomingAuth } from './incoming.js';
+import { type Locate, type Member, resolveMembers } from './members.js';
 import { strategyFor, withToolConfig } from './outgoing.js';
-import { memberOriginOf } from './remote.js';
+import { memberFieldPath } from './remote.js';
 import type { Resolver } from './resolver.js';
-import { sessionStorageOf, storageOriginOf } from './session-storage.js';
-import { gatewayTelemetryOf, TELEMETRY_REF } from './telemetry.js';
+import { resolveStorage, storageFieldPath } from './session-storage.js';
+import { resolveGatewayTelemetry, TELEMETRY_REF } from './telemetry.js';
 
 const CONFIG = ['spec', 'config'];
-/** ToolHive's schema has these under `spec.config`, and fills them in from elsewhere. */
+/** ToolHive's schema has these keys under `spec.config`, but fills them in from other fields. */
 const REPLACED_KEYS = {
   name: 'metadata.name',
   groupRef: 'spec.groupRef',
@@ -21,7 +21,7 @@ const REPLACED_KEYS = {
   outgoingAuth: 'spec.outgoingAuth',
   sessionStorage: 'spec.sessionStorage',
 };
-/** Nothing that runs a command, or that names a variable of the gateway's environment. */
+/** The keys that a backend may have. None of them runs a command or names a variable of the gateway's environment. */
 const BACKEND_KEYS = [
   'name',
   'url',
@@ -44,12 +44,12 @@ export interface GatewayOptions {
 export interface GatewayConfig {
   readonly content: JsonObject;
   readonly isDynamic: boolean;
-  /** One with faults is left out, and stops nothing else. */
+  /** A member with faults is left out, and does not affect the others. */
   readonly members: readonly Member[];
 }
 
-/** From a VirtualMCPServer to the config of its gateway. */
-export function gatewayConfigOf(
+/** Converts a VirtualMCPServer to the config of its gateway. */
+export function resolveGatewayConfig(
   name: string,
   spec: Spec<'VirtualMCPServer'>,
   resolver: Resolver,
@@ -58,8 +58,8 @@ export function gatewayConfigOf(
   const group = spec.groupRef.name;
   resolver.find('MCPGroup', group, ['spec', 'groupRef']);
   const isDynamic = options.canDiscover && spec.outgoingAuth.source === 'discovered';
-  const own = omit(ownConfigOf(spec, resolver), ['compositeToolRefs']);
-  const referred = referredToolsOf(spec.config, resolver, options.inspect);
+  const own = omit(resolveInlineConfig(spec, resolver), ['compositeToolRefs']);
+  const referred = resolveToolRefs(spec.config, resolver, options.inspect);
   mountEmbeddingKey(spec, resolver);
   const base = {
     ...own,
@@ -67,16 +67,16 @@ export function gatewayConfigOf(
     groupRef: group,
     backends: asArray(own.backends),
     passthroughHeaders: spec.passthroughHeaders.length > 0 ? spec.passthroughHeaders : own.passthroughHeaders,
-    sessionStorage: sessionStorageOf('VirtualMCPServer', spec, resolver),
-    telemetry: gatewayTelemetryOf(spec, resolver),
-    incomingAuth: incomingOf(spec.incomingAuth, resolver),
+    sessionStorage: resolveStorage('VirtualMCPServer', spec, resolver),
+    telemetry: resolveGatewayTelemetry(spec, resolver),
+    incomingAuth: resolveIncoming(spec.incomingAuth, resolver),
     outgoingAuth: {
       source: isDynamic ? 'discovered' : 'inline',
-      ...strategiesOf(spec.outgoingAuth, resolver),
+      ...resolveStrategies(spec.outgoingAuth, resolver),
     },
   };
 
-  const members = membersOf(group, resolver, options.locate);
+  const members = resolveMembers(group, resolver, options.locate);
   if (
     members.length === 0 &&
     base.backends.length === 0 &&
@@ -93,11 +93,11 @@ export function gatewayConfigOf(
   if (!isDynamic) for (const member of usable) resolver.adopt(member.resolver);
   const secrets = usable.map((member) => member.resolver.environment);
   checkGenerated(complete, resolver, {
-    origin: (path) => originOf(path, spec),
+    origin: (path) => gatewayFieldPath(path, spec),
     secrets,
     inspect: options.inspect,
   });
-  // These were checked on their own, and would only be reported twice.
+  // These tools are added after the check, because they were checked on their own and would be reported twice.
   const tools = referred.length > 0 && { compositeTools: [...asArray(own.compositeTools), ...referred] };
   return { content: { ...(isDynamic ? base : complete), ...tools }, isDynamic, members };
 }
@@ -126,17 +126,20 @@ function isUsable(member: Member, base: JsonObject): boolean {
   return member.backend !== undefined && resolver.faults.length === 0;
 }
 
-/** `hasTokens` tells whether the gateway's callers have tokens to exchange. */
+/** `hasTokens` says whether the gateway's callers have tokens to exchange. */
 export function checkMember(member: Member, hasTokens: boolean): void {
   if (member.backend)
     checkGenerated(
       withMembers({ incomingAuth: hasTokens ? ANY_OIDC : undefined }, [member]),
       member.resolver,
-      { origin: memberOriginOf },
+      { origin: memberFieldPath },
     );
 }
 
-/** As in ToolHive, a member's own strategy beats the config's for that name, except when the source is `inline`. */
+/**
+ * As in ToolHive, a member's own strategy takes precedence over the config's for that name, unless the source is
+ * `inline`.
+ */
 export function withMembers(content: JsonObject, members: readonly Member[], configWins = false): JsonObject {
   const outgoing = asObject(content.outgoingAuth);
   const named = asObject(outgoing.backends);
@@ -150,7 +153,7 @@ export function withMembers(content: JsonObject, members: readonly Member[], con
   };
 }
 
-function ownConfigOf({ config }: Spec<'VirtualMCPServer'>, resolver: Resolver): JsonObject {
+function resolveInlineConfig({ config }: Spec<'VirtualMCPServer'>, resolver: Resolver): JsonObject {
   for (const [key, source] of Object.entries(REPLACED_KEYS)) {
     if (config[key])
       resolver.warnings.push({
@@ -191,16 +194,16 @@ function ownConfigOf({ config }: Spec<'VirtualMCPServer'>, resolver: Resolver): 
   return { ...omit(config, Object.keys(REPLACED_KEYS)), aggregation: { ...aggregation, tools } };
 }
 
-function incomingOf(spec: Spec<'VirtualMCPServer'>['incomingAuth'], resolver: Resolver): JsonObject {
+function resolveIncoming(spec: Spec<'VirtualMCPServer'>['incomingAuth'], resolver: Resolver): JsonObject {
   const at = ['spec', 'incomingAuth'];
   if (spec.type === 'oidc' && !spec.oidcConfigRef)
     resolver.fail([...at, 'oidcConfigRef'], 'is missing. The type oidc needs it');
   if (spec.type !== 'oidc' && spec.oidcConfigRef)
     resolver.fail([...at, 'oidcConfigRef'], 'has no effect, so anyone could call. Set type to oidc');
-  return incomingAuthOf(spec, at, resolver);
+  return resolveIncomingAuth(spec, at, resolver);
 }
 
-function strategiesOf(spec: Spec<'VirtualMCPServer'>['outgoingAuth'], resolver: Resolver): JsonObject {
+function resolveStrategies(spec: Spec<'VirtualMCPServer'>['outgoingAuth'], resolver: Resolver): JsonObject {
   const strategy = (choice: typeof spec.default, at: Path): JsonObject | undefined => {
     if (choice?.type !== 'externalAuthConfigRef') return undefined;
     return choice.externalAuthConfigRef
@@ -217,11 +220,11 @@ function strategiesOf(spec: Spec<'VirtualMCPServer'>['outgoingAuth'], resolver: 
   };
 }
 
-/** Where in a VirtualMCPServer a key of its gateway's config came from. */
-export function originOf(path: Path, spec: Spec<'VirtualMCPServer'>): Path {
+/** Maps a key of the gateway's config to the field of the VirtualMCPServer that it came from. */
+export function gatewayFieldPath(path: Path, spec: Spec<'VirtualMCPServer'>): Path {
   const [top, second] = path;
-  if (top === 'incomingAuth') return incomingOriginOf(path, spec.incomingAuth, ['spec', top]);
-  if (top === 'sessionStorage') return storageOriginOf(path);
+  if (top === 'incomingAuth') return incomingFieldPath(path, spec.incomingAuth, ['spec', top]);
+  if (top === 'sessionStorage') return storageFieldPath(path);
   if (top === 'telemetry' && spec.telemetryConfigRef) return TELEMETRY_REF;
   if (top === 'outgoingAuth') return ['spec', ...path.slice(0, second === 'backends' ? 3 : 2)];
   return top === 'passthroughHeaders' && spec.passthroughHeaders.length > 0

@@ -22,12 +22,13 @@ export const CEDAR_KEYS = {
   group_entity_type: 'groupEntityType',
 };
 
-/** The gateway's `incomingAuth`. `at` is where the three fields stand in the resource. */
-export function incomingAuthOf(spec: IncomingSpec, at: Path, resolver: Resolver): JsonObject {
+/** Builds the gateway's `incomingAuth`. `at` is the path of the three fields in the resource. */
+export function resolveIncomingAuth(spec: IncomingSpec, at: Path, resolver: Resolver): JsonObject {
   const { oidcConfigRef: ref } = spec;
-  const provider = ref && resolver.follow('MCPOIDCConfig', ref.name, [...at, 'oidcConfigRef'], oidcOf);
+  const provider =
+    ref && resolver.resolveRef('MCPOIDCConfig', ref.name, [...at, 'oidcConfigRef'], resolveOidcConfig);
   const oidc = ref && {
-    // `validate` lets the provider be elsewhere, and must still check the rest.
+    // For `validate` the provider may be in another file, and the rest must still be checked.
     ...(provider ?? ANY_OIDC.oidc),
     audience: ref.audience,
     scopes: ref.scopes,
@@ -35,31 +36,31 @@ export function incomingAuthOf(spec: IncomingSpec, at: Path, resolver: Resolver)
     impliedScopes: ref.impliedScopes,
     resource: ref.resourceUrl,
   };
-  return { type: ref ? 'oidc' : 'anonymous', oidc, authz: authzOf(spec, at, resolver) };
+  return { type: ref ? 'oidc' : 'anonymous', oidc, authz: resolveAuthz(spec, at, resolver) };
 }
 
-/** Where a key under the gateway's `incomingAuth` came from. */
-export function incomingOriginOf([, block, key, ...rest]: Path, spec: IncomingSpec, at: Path): Path {
+/** Maps a key under the gateway's `incomingAuth` to the field that it came from. */
+export function incomingFieldPath([, block, key, ...rest]: Path, spec: IncomingSpec, at: Path): Path {
   if (block === 'oidc') return [...at, 'oidcConfigRef'];
   if (spec.authzConfigRef) return [...at, 'authzConfigRef'];
   const isInline = spec.authzConfig?.inline && (key === 'policies' || key === 'entitiesJson');
   return [...at, 'authzConfig', ...(isInline ? ['inline', key, ...rest] : [])];
 }
 
-/** Checked in a config of its own, so that a fault names the field of the MCPOIDCConfig. */
-export function oidcOf(spec: Spec<'MCPOIDCConfig'>, resolver: Resolver): JsonObject | undefined {
-  const provider = providerOf(spec, resolver);
+/** The provider is checked in a config of its own, so that a fault names the field of the MCPOIDCConfig. */
+export function resolveOidcConfig(spec: Spec<'MCPOIDCConfig'>, resolver: Resolver): JsonObject | undefined {
+  const provider = resolveProvider(spec, resolver);
   checkGenerated({ incomingAuth: { type: 'oidc', oidc: { ...provider, audience: 'any' } } }, resolver, {
     origin: (path) => ['spec', spec.type, ...path.slice(2).map((key) => OIDC_KEYS.get(key) ?? key)],
   });
   return provider;
 }
 
-function providerOf(
+function resolveProvider(
   { type, inline, kubernetesServiceAccount: cluster }: Spec<'MCPOIDCConfig'>,
   resolver: Resolver,
 ): JsonObject | undefined {
-  if (type === 'kubernetesServiceAccount' && cluster) return clusterOidcOf(cluster);
+  if (type === 'kubernetesServiceAccount' && cluster) return resolveClusterOidc(cluster);
   if (type !== 'inline' || !inline)
     return resolver.fail(['spec', type], `is missing. The type ${type} needs it`);
   const { issuer, jwksUrl, introspectionUrl, clientId, clientSecretRef, caBundleRef } = inline;
@@ -74,7 +75,9 @@ function providerOf(
   };
 }
 
-function clusterOidcOf(cluster: NonNullable<Spec<'MCPOIDCConfig'>['kubernetesServiceAccount']>): JsonObject {
+function resolveClusterOidc(
+  cluster: NonNullable<Spec<'MCPOIDCConfig'>['kubernetesServiceAccount']>,
+): JsonObject {
   const { issuer, introspectionUrl, useClusterAuth } = cluster;
   if (!useClusterAuth) return { issuer, introspectionUrl, jwksUrl: cluster.jwksUrl };
   const jwksUrl = cluster.jwksUrl || `${API_SERVER}/openid/v1/jwks`;
@@ -82,12 +85,12 @@ function clusterOidcOf(cluster: NonNullable<Spec<'MCPOIDCConfig'>['kubernetesSer
     ...{ issuer, introspectionUrl, jwksUrl },
     jwksAllowPrivateIp: true,
     caBundlePath: `${TOKEN_FOLDER}/ca.crt`,
-    // The pod's token goes to the API server, and to no address that a resource names.
+    // The pod's token is sent only to the API server, never to an address that a resource names.
     jwksAuthTokenPath: jwksUrl.startsWith(`${API_SERVER}/`) ? `${TOKEN_FOLDER}/token` : undefined,
   };
 }
 
-function authzOf(
+function resolveAuthz(
   { authzConfig, authzConfigRef }: IncomingSpec,
   at: Path,
   resolver: Resolver,
@@ -98,11 +101,11 @@ function authzOf(
       'cannot be combined with authzConfig. Keep one of the two',
     );
   if (authzConfigRef)
-    return resolver.follow(
+    return resolver.resolveRef(
       'MCPAuthzConfig',
       authzConfigRef.name,
       [...at, 'authzConfigRef'],
-      ({ config }, inner) => cedarOf(config, ['spec', 'config'], inner),
+      ({ config }, inner) => resolveCedar(config, ['spec', 'config'], inner),
     );
   if (!authzConfig) return undefined;
   const { type, inline, configMap, ...claims } = authzConfig;
@@ -117,17 +120,17 @@ function authzOf(
   if (!configMap) return resolver.fail(path, `is missing. The type ${type} needs it`);
   const text = resolver.configMapText(configMap, path);
   if (text === undefined) return undefined;
-  const { type: engine, cedar } = parseOrNothing(text);
+  const { type: engine, cedar } = parseOrEmpty(text);
   if (engine !== 'cedarv1')
     return resolver.fail(
       path,
       `the ConfigMap "${configMap.name}" must hold JSON or YAML with "type: cedarv1" and a "cedar" block`,
     );
-  return { ...cedarOf(asObject(cedar), path, resolver), ...claims };
+  return { ...resolveCedar(asObject(cedar), path, resolver), ...claims };
 }
 
 /** Takes ToolHive's own policy file, whose keys are in snake case. */
-export function cedarOf(config: JsonObject, at: Path, resolver: Resolver): JsonObject {
+export function resolveCedar(config: JsonObject, at: Path, resolver: Resolver): JsonObject {
   for (const key of Object.keys(omit(config, Object.keys(CEDAR_KEYS))))
     resolver.fail(
       at,
@@ -139,7 +142,7 @@ export function cedarOf(config: JsonObject, at: Path, resolver: Resolver): JsonO
   };
 }
 
-function parseOrNothing(text: string): JsonObject {
+function parseOrEmpty(text: string): JsonObject {
   try {
     return asObject(parse(text, { logLevel: 'error' }));
   } catch {

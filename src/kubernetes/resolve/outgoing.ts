@@ -10,11 +10,12 @@ export function strategyFor(
   resolver: Resolver,
 ): JsonObject | undefined {
   return (
-    ref && resolver.follow('MCPExternalAuthConfig', ref.name, [...at, 'externalAuthConfigRef'], strategyOf)
+    ref &&
+    resolver.resolveRef('MCPExternalAuthConfig', ref.name, [...at, 'externalAuthConfigRef'], resolveStrategy)
   );
 }
 
-export function strategyOf(
+export function resolveStrategy(
   { type, tokenExchange, headerInjection, bearerToken }: Spec<'MCPExternalAuthConfig'>,
   resolver: Resolver,
 ): JsonObject | undefined {
@@ -39,13 +40,13 @@ export function strategyOf(
   return { type: 'token_exchange', tokenExchange: { ...settings, clientSecretEnv } };
 }
 
-/** One entry of `aggregation.tools` with its `toolConfigRef` filled in. What the entry says itself wins. */
+/** Fills in the `toolConfigRef` of one entry of `aggregation.tools`. The entry's own settings take precedence. */
 export function withToolConfig(rules: JsonObject, name: string, at: Path, resolver: Resolver): JsonObject {
   const { toolConfigRef: _followed, filter, overrides, ...rest } = rules;
   const { toolsFilter = [], toolsOverride = {} } =
-    resolver.follow('MCPToolConfig', name, at, (spec) => spec) ?? {};
+    resolver.resolveRef('MCPToolConfig', name, at, (spec) => spec) ?? {};
   const merged: Record<string, JsonObject | undefined> = { ...toolsOverride, ...Object(overrides) };
-  // The gateway's filter sees new names; an MCPToolConfig is also written with the old ones.
+  // The gateway's filter matches the new names, while an MCPToolConfig may also use the old ones.
   const renamed = toolsFilter.map((tool) => (Object.hasOwn(merged, tool) && merged[tool]?.name) || tool);
   return {
     ...rest,

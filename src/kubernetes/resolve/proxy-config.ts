@@ -4,27 +4,30 @@ import type { Path } from '../../config/problems.js';
 import { asArray, asObject, type JsonObject } from '../../util/json.js';
 import type { Spec } from '../resources/specs.js';
 import { checkGenerated } from './check.js';
-import { incomingAuthOf, incomingOriginOf } from './incoming.js';
+import { incomingFieldPath, resolveIncomingAuth } from './incoming.js';
 import { inGroup } from './members.js';
 import { strategyFor, withToolConfig } from './outgoing.js';
-import { memberOriginOf, remoteBackendOf } from './remote.js';
+import { memberFieldPath, resolveRemoteBackend } from './remote.js';
 import type { Resolver } from './resolver.js';
-import { sessionStorageOf, storageOriginOf } from './session-storage.js';
-import { referredTelemetryOf, TELEMETRY_REF } from './telemetry.js';
+import { resolveStorage, storageFieldPath } from './session-storage.js';
+import { resolveTelemetryRef, TELEMETRY_REF } from './telemetry.js';
 
 export const SERVER_CONTAINER = 'mcp';
 
 export type ProxySpec = Spec<'MCPServer'> | Spec<'MCPRemoteProxy'>;
 
-/** From an MCPServer or an MCPRemoteProxy to the config of its proxy: a gateway with one backend and nothing renamed. */
-export function proxyConfigOf(
+/**
+ * Converts an MCPServer or an MCPRemoteProxy to the config of its proxy, which is a gateway with one backend and no
+ * renaming.
+ */
+export function resolveProxyConfig(
   name: string,
   spec: ProxySpec,
   resolver: Resolver,
   inspect?: Inspect,
 ): JsonObject {
   const backend =
-    'image' in spec ? serverBackendOf(name, spec, resolver) : remoteBackendOf(name, spec, resolver);
+    'image' in spec ? resolveServerBackend(name, spec, resolver) : resolveRemoteBackend(name, spec, resolver);
   const strategy = strategyFor(spec.externalAuthConfigRef, ['spec'], resolver);
   if (strategy?.type === 'token_exchange' && !spec.oidcConfigRef)
     resolver.fail(
@@ -43,34 +46,34 @@ export function proxyConfigOf(
     name,
     backends: [backend],
     aggregation: { verbatim: true, tools: tools && [tools] },
-    // The caller's own timeout applies; the proxy must not add a shorter one.
+    // The caller's own timeout applies, so the proxy must not add a shorter one.
     operational: { timeouts: { default: '1h' } },
     audit: { enabled: spec.audit?.enabled ?? false, hop: 'proxy' },
-    incomingAuth: incomingAuthOf(spec, ['spec'], resolver),
+    incomingAuth: resolveIncomingAuth(spec, ['spec'], resolver),
     outgoingAuth: { default: strategy },
     passthroughHeaders: spec.groupRef && gatewayHeaders(spec.groupRef.name, resolver),
     rateLimiting: 'rateLimiting' in spec ? spec.rateLimiting : undefined,
-    sessionStorage: sessionStorageOf('image' in spec ? 'MCPServer' : 'MCPRemoteProxy', spec, resolver),
-    telemetry: referredTelemetryOf(spec, resolver),
+    sessionStorage: resolveStorage('image' in spec ? 'MCPServer' : 'MCPRemoteProxy', spec, resolver),
+    telemetry: resolveTelemetryRef(spec, resolver),
     trustedProxies: spec.trustProxyHeaders ? ['0.0.0.0/0', '::/0'] : undefined,
   };
   checkGenerated(content, resolver, {
-    origin: (path) => originOf(path, spec),
+    origin: (path) => proxyFieldPath(path, spec),
     inspect,
   });
   return content;
 }
 
-function originOf(path: Path, spec: ProxySpec): Path | undefined {
+function proxyFieldPath(path: Path, spec: ProxySpec): Path | undefined {
   const [top] = path;
   if (top === 'rateLimiting') return ['spec', ...path];
-  if (top === 'sessionStorage') return storageOriginOf(path);
+  if (top === 'sessionStorage') return storageFieldPath(path);
   if (top === 'telemetry') return TELEMETRY_REF;
   if (top === 'aggregation') return ['spec', 'toolConfigRef'];
-  return top === 'incomingAuth' ? incomingOriginOf(path, spec, ['spec']) : memberOriginOf(path);
+  return top === 'incomingAuth' ? incomingFieldPath(path, spec, ['spec']) : memberFieldPath(path);
 }
 
-function serverBackendOf(
+function resolveServerBackend(
   name: string,
   { transport, mcpPort }: Spec<'MCPServer'>,
   { namespace }: Resolver,
@@ -80,12 +83,12 @@ function serverBackendOf(
   return { name, transport, url: `http://127.0.0.1:${mcpPort}/${transport === 'sse' ? 'sse' : 'mcp'}` };
 }
 
-/** What the group's gateways pass on for their clients is meant for the server, so the proxy passes it on again. */
+/** The headers that the group's gateways pass on are meant for the server, so the proxy passes them on too. */
 function gatewayHeaders(group: string, resolver: Resolver): string[] {
   const lists = inGroup(group, 'VirtualMCPServer', resolver).flatMap(({ spec }) => {
     const { passthroughHeaders: own, config } = asObject(spec);
     return asArray(own).length > 0 ? asArray(own) : asArray(asObject(config).passthroughHeaders);
   });
-  // A bad name is the fault of its own VirtualMCPServer.
+  // An invalid name is skipped here, and reported on its own VirtualMCPServer.
   return [...new Set(lists.flatMap((header) => passthroughHeaders.safeParse([header]).data ?? []))].sort();
 }

@@ -17,9 +17,9 @@ type RemoteSpec = Pick<
 >;
 
 /** The gateway's backend entry for an MCPServerEntry or an MCPRemoteProxy. */
-export function remoteBackendOf(name: string, spec: RemoteSpec, resolver: Resolver): JsonObject {
+export function resolveRemoteBackend(name: string, spec: RemoteSpec, resolver: Resolver): JsonObject {
   const { remoteUrl: url, transport, headerForward, caBundleRef } = spec;
-  const problem = whyRefused(spec, resolver.isOnLaptop);
+  const problem = whyRefused(spec, resolver.isLocal);
   if (problem) resolver.fail(['spec', 'remoteUrl'], problem);
   const fromSecrets = headerForward?.addHeadersFromSecret.map(({ headerName, valueSecretRef }, index) => [
     headerName,
@@ -33,8 +33,8 @@ export function remoteBackendOf(name: string, spec: RemoteSpec, resolver: Resolv
   };
 }
 
-/** Where in a member a key of its backend entry or of its strategy came from. */
-export function memberOriginOf([top, , key, ...rest]: Path): Path | undefined {
+/** Maps a key of a member's backend entry or strategy to the field that it came from. */
+export function memberFieldPath([top, , key, ...rest]: Path): Path | undefined {
   if (top === 'outgoingAuth') return ['spec', 'externalAuthConfigRef'];
   if (top !== 'backends') return undefined;
   if (key === 'headers') return ['spec', 'headerForward', 'addPlaintextHeaders', ...rest];
@@ -42,7 +42,10 @@ export function memberOriginOf([top, , key, ...rest]: Path): Path | undefined {
   return key === 'caBundle' ? ['spec', 'caBundleRef'] : undefined;
 }
 
-/** By the text alone. Whoever may write a member must not aim the gateway at its own pod, its node or the API server. */
+/**
+ * Judges a URL by its text alone. Someone who may write a member must not be able to point the gateway at its own
+ * pod, its node or the API server.
+ */
 function whyRefused(
   { remoteUrl, allowPrivateEndpoint }: RemoteSpec,
   isOnLaptop: boolean,

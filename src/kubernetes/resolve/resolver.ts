@@ -7,26 +7,34 @@ import { asObject, asString } from '../../util/json.js';
 import type { Finding, Resource, Resources } from '../resources/resource.js';
 import { type KeyRef, type Kind, SPECS, type Spec } from '../resources/specs.js';
 
-/** Why a resource cannot be used. `path` is in that resource. */
+/** Why a resource cannot be used. `path` is a path in that resource. */
 export interface Fault extends Finding {
-  /** The kind of the object that it refers to and that does not exist, if that is the fault. */
+  /** If the fault is a reference to an object that does not exist, that object's kind. */
   readonly missing?: string;
 }
 
-/** Where the resources are put to use: in a cluster, by `vmcp serve` on a file, or by `vmcp render` or `vmcp validate`. */
-export type Setting = 'cluster' | 'laptop' | 'render' | 'validate';
+/**
+ * How the resources are being used: in a cluster, locally by `vmcp serve`, or by `vmcp render` or `vmcp validate`.
+ */
+export type Mode = 'cluster' | 'local' | 'render' | 'validate';
 
-/** Files often leave these to others, and nothing is taken from them. For `validate`, any object may be elsewhere. */
-const MAY_BE_ELSEWHERE: Readonly<Record<Setting, (kind: string) => boolean>> = {
+/**
+ * The kinds that need not be in the input, because nothing is read from them and files often leave them out. For
+ * `validate`, that is every kind.
+ */
+const MAY_BE_ELSEWHERE: Readonly<Record<Mode, (kind: string) => boolean>> = {
   cluster: () => false,
-  laptop: (kind) => kind === 'MCPGroup',
+  local: (kind) => kind === 'MCPGroup',
   render: (kind) => kind === 'MCPGroup' || kind === 'Secret',
   validate: () => true,
 };
 
 const TYPED_SPECS: { readonly [K in Kind]: z.ZodType<Spec<K>> } = SPECS;
 
-/** Follows one resource's references within its namespace, and collects what is wrong and which secrets it needs. */
+/**
+ * Follows one resource's references within its namespace. It collects the faults, and the secrets that the resource
+ * needs.
+ */
 export class Resolver {
   readonly faults: Fault[] = [];
   readonly warnings: Finding[] = [];
@@ -37,14 +45,14 @@ export class Resolver {
   constructor(
     readonly resources: Resources,
     readonly namespace: string,
-    readonly setting: Setting,
+    readonly setting: Mode,
   ) {}
 
-  get isOnLaptop(): boolean {
-    return this.setting === 'laptop';
+  get isLocal(): boolean {
+    return this.setting === 'local';
   }
 
-  /** For a part whose faults must not stop the whole. */
+  /** Returns a separate resolver, for a part whose faults must not stop the whole. */
   fork(): Resolver {
     return new Resolver(this.resources, this.namespace, this.setting);
   }
@@ -75,7 +83,7 @@ export class Resolver {
   }
 
   private whereIs(kind: string, name: string, mayBeElsewhere: boolean): string {
-    // A status must not tell what other namespaces hold.
+    // A status must not reveal what other namespaces contain.
     if (this.setting === 'cluster') return 'does not exist. Create it in the same namespace';
     const others = (this.resources.everywhere?.(kind) ?? [])
       .filter(({ metadata }) => metadata.name === name)
@@ -87,8 +95,8 @@ export class Resolver {
       : 'is not in the input. Add it, in the same namespace';
   }
 
-  /** Reads the spec of a referenced object with `use`. Its faults are told as those of the reference. */
-  follow<K extends Kind, T>(
+  /** Reads the spec of a referenced object with `use`. Its faults are reported as faults of the reference. */
+  resolveRef<K extends Kind, T>(
     kind: K,
     name: string,
     at: Path,
@@ -104,8 +112,8 @@ export class Resolver {
     return result;
   }
 
-  /** Gives the variable that will hold the value. */
-  secret(ref: KeyRef, at: Path, variable = variableOf(ref)): string {
+  /** Returns the name of the variable that will hold the value. */
+  secret(ref: KeyRef, at: Path, variable = variableName(ref)): string {
     this.secrets.set(variable, ref);
     if (this.find('Secret', ref.name, at) && !this.secretValue(ref)?.trim())
       this.fail(
@@ -115,7 +123,7 @@ export class Resolver {
     return variable;
   }
 
-  /** For a value that is of no use, where the way that a file gives it is the likely cause. */
+  /** Suggests a remedy for an unusable value, if the way that a file gives it is the likely cause. */
   remedyFor({ name, key }: KeyRef): string | undefined {
     if (this.setting === 'cluster') return undefined;
     const { data, stringData } = asObject(this.resources.get('Secret', this.namespace, name));
@@ -133,7 +141,10 @@ export class Resolver {
     return asString(asObject(stringData)[key]) ?? (encoded && Buffer.from(encoded, 'base64').toString());
   }
 
-  /** The variables of the secrets. One that is absent has a stand-in, as its absence is a fault of its own. */
+  /**
+   * The variables of the secrets. A missing one gets a placeholder, because its absence is already reported as a
+   * fault.
+   */
   get environment(): Record<string, string> {
     return Object.fromEntries(
       [...this.secrets].map(([variable, ref]) => [variable, this.secretValue(ref) || 'absent']),
@@ -151,7 +162,7 @@ export class Resolver {
   }
 }
 
-function variableOf({ name, key }: KeyRef): string {
+function variableName({ name, key }: KeyRef): string {
   const readable = `${name}_${key}`.toUpperCase().replace(/\W/g, '_').slice(0, 100);
   return `SECRET_${readable}_${sha256Hex(`${name}/${key}`, 6).toUpperCase()}`;
 }

@@ -12,8 +12,8 @@ const SECRET_VARIABLES = [
   ['sentinelUsernameRef', 'VMCP_REDIS_SENTINEL_USERNAME'],
 ] as const;
 
-/** The `sessionStorage` of a workload's config. For memory there is none. */
-export function sessionStorageOf(
+/** Builds the `sessionStorage` of a workload's config. There is none for the provider `memory`. */
+export function resolveStorage(
   kind: Kind,
   { sessionStorage: storage }: WorkloadSpec,
   resolver: Resolver,
@@ -33,7 +33,7 @@ export function sessionStorageOf(
       [...AT, 'url'],
       'must not hold a password, which would end up in a ConfigMap. Use passwordRef',
     );
-  // The config's own check sees no bundle when `validate` lets the ConfigMap be elsewhere.
+  // The config's own check cannot find this when `validate` lets the ConfigMap be in another file.
   if (caBundleRef && !/^rediss/i.test(url ?? ''))
     resolver.fail([...AT, 'caBundleRef'], 'has no effect without TLS. Give a url that starts with rediss');
   for (const [field, variable] of SECRET_VARIABLES) {
@@ -43,13 +43,14 @@ export function sessionStorageOf(
   const prefix = storage.keyPrefix || sessionStorage.parse({}).keyPrefix;
   return {
     ...{ provider, address, url, db },
-    // vmcp adds its name. It does not know its kind, and only a gateway with an operator knows its namespace.
+    // The gateway adds its own name to the prefix. It does not know its kind, and knows its namespace only under an
+    // operator.
     keyPrefix: `${prefix}${kind.toLowerCase()}:${resolver.namespace}:`,
     caBundle: caBundleRef && resolver.configMapText(caBundleRef.configMapRef, [...AT, 'caBundleRef']),
   };
 }
 
-/** Where a key under the config's `sessionStorage` came from. */
-export function storageOriginOf([, ...keys]: Path): Path {
+/** Maps a key under the config's `sessionStorage` to the field that it came from. */
+export function storageFieldPath([, ...keys]: Path): Path {
   return [...AT, ...keys.map((key) => (key === 'caBundle' ? 'caBundleRef' : key))];
 }

@@ -8,7 +8,10 @@ export const TELEMETRY_REF = ['spec', 'telemetryConfigRef'];
 const OWN = ['spec', 'config', 'telemetry'];
 const OPEN_TELEMETRY = ['spec', 'openTelemetry'];
 
-/** `validate` lets the MCPTelemetryConfig be elsewhere, and must still check the rest. */
+/**
+ * A placeholder collector. For `validate` the MCPTelemetryConfig may be in another file, and the rest must still be
+ * checked.
+ */
 const ANY_COLLECTOR = { endpoint: 'collector.example:4318', tracingEnabled: true };
 
 /** The keys of a config's `telemetry` that an MCPTelemetryConfig spells differently. */
@@ -21,17 +24,17 @@ const SPEC_KEYS = new Map<PropertyKey, Path>([
 ]);
 
 /** The `telemetry` of a workload's config, from its `telemetryConfigRef`. */
-export function referredTelemetryOf(
+export function resolveTelemetryRef(
   { telemetryConfigRef: ref }: WorkloadSpec,
   resolver: Resolver,
 ): JsonObject | undefined {
   if (!ref) return undefined;
-  const shared = resolver.follow('MCPTelemetryConfig', ref.name, TELEMETRY_REF, telemetryOf);
+  const shared = resolver.resolveRef('MCPTelemetryConfig', ref.name, TELEMETRY_REF, resolveTelemetryConfig);
   return { ...(shared ?? ANY_COLLECTOR), serviceName: ref.serviceName };
 }
 
 /** A gateway's `telemetry`: by its reference, or else from `spec.config`. */
-export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Resolver): unknown {
+export function resolveGatewayTelemetry(spec: Spec<'VirtualMCPServer'>, resolver: Resolver): unknown {
   const { telemetry: own, audit } = spec.config;
   refuseVariables(asObject(audit).otlp, ['spec', 'config', 'audit', 'otlp'], resolver);
   if (spec.telemetryConfigRef) {
@@ -40,7 +43,7 @@ export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Res
         path: OWN,
         message: 'has no effect; the gateway takes it from spec.telemetryConfigRef',
       });
-    return referredTelemetryOf(spec, resolver);
+    return resolveTelemetryRef(spec, resolver);
   }
   if (!isObject(own)) return own;
   refuseVariables(own, OWN, resolver);
@@ -52,7 +55,10 @@ export function gatewayTelemetryOf(spec: Spec<'VirtualMCPServer'>, resolver: Res
   return omit(own, ['environmentVariables']);
 }
 
-/** It could name any secret that the gateway has, and have it sent to a collector of the writer's choice. */
+/**
+ * A variable is refused here, because it could name any secret of the gateway and have it sent to a collector of
+ * the author's choice.
+ */
 function refuseVariables(collector: unknown, at: Path, resolver: Resolver): void {
   if (Object.keys(asObject(asObject(collector).headersEnv)).length > 0)
     resolver.fail(
@@ -61,8 +67,8 @@ function refuseVariables(collector: unknown, at: Path, resolver: Resolver): void
     );
 }
 
-/** Checked in a config of its own, so that a fault names the field of the MCPTelemetryConfig. */
-export function telemetryOf(
+/** The telemetry is checked in a config of its own, so that a fault names the field of the MCPTelemetryConfig. */
+export function resolveTelemetryConfig(
   { openTelemetry, prometheus }: Spec<'MCPTelemetryConfig'>,
   resolver: Resolver,
 ): JsonObject {
@@ -70,7 +76,7 @@ export function telemetryOf(
     enablePrometheusMetricsPath: prometheus.enabled,
     customAttributes: { 'service.namespace': resolver.namespace, ...openTelemetry.resourceAttributes },
     useLegacyAttributes: openTelemetry.useLegacyAttributes,
-    ...(openTelemetry.enabled && exportOf(openTelemetry, resolver)),
+    ...(openTelemetry.enabled && resolveExport(openTelemetry, resolver)),
   };
   // A collector that gets neither traces nor metrics may be there for a gateway's audit events.
   const audit = { otlp: Boolean(openTelemetry.enabled && openTelemetry.endpoint) };
@@ -80,7 +86,7 @@ export function telemetryOf(
   return telemetry;
 }
 
-function exportOf(spec: Spec<'MCPTelemetryConfig'>['openTelemetry'], resolver: Resolver): JsonObject {
+function resolveExport(spec: Spec<'MCPTelemetryConfig'>['openTelemetry'], resolver: Resolver): JsonObject {
   const { endpoint, insecure, headers, sensitiveHeaders, caBundleRef, tracing, metrics } = spec;
   const fromSecrets = sensitiveHeaders.map(({ name, secretKeyRef }, index) => [
     name,

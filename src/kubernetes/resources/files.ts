@@ -2,14 +2,14 @@ import { readDocuments } from '../../config/document.js';
 import { check } from '../../config/fields.js';
 import { ConfigError, describeProblem, type Path, type Problem } from '../../config/problems.js';
 import { asArray, asObject } from '../../util/json.js';
+import { findCommonMistakes } from './common-mistakes.js';
 import { GROUP } from './kinds.js';
-import { type Finding, keyOf, type Resource, ResourceSet, resourceSchema } from './resource.js';
-import { slipsIn } from './slips.js';
+import { type Finding, type Resource, ResourceSet, resourceKey, resourceSchema } from './resource.js';
 import { isKind } from './specs.js';
 
 const VERSIONS = [`${GROUP}/v1beta1`, `${GROUP}/v1alpha1`];
 
-/** The Kubernetes objects in some files, and where each stands. */
+/** The Kubernetes objects in some files, with the place of each. */
 export class ResourceFiles {
   readonly resources = new ResourceSet();
   /** In the files' order. */
@@ -18,11 +18,14 @@ export class ResourceFiles {
   readonly warnings: string[] = [];
   private readonly places = new Map<Resource, (problem: Problem) => string>();
 
-  /** An object that names no namespace gets `namespace`. Throws a `ConfigError` for what is not an object at all. */
+  /**
+   * An object that names no namespace gets `namespace`. Throws a `ConfigError` for a document that is not an object
+   * at all.
+   */
   constructor(files: readonly string[], namespace: string, read = readDocuments) {
     const errors = files.flatMap((file) =>
       read(file).flatMap(({ value, lineOf }) =>
-        itemsOf(value).flatMap(([item, at]) => {
+        unwrapList(value).flatMap(([item, at]) => {
           const describe = (label: string, { path, message }: Problem): string =>
             describeProblem(file, lineOf([...at, ...path]), { path, message }, label);
           const { data, problems } = check(resourceSchema, item);
@@ -34,7 +37,7 @@ export class ResourceFiles {
           this.places.set(resource, (problem) =>
             describe(`${resource.kind} "${resource.metadata.name}"`, problem),
           );
-          this.warnings.push(...slipsIn(data).map((slip) => this.describe(resource, slip)));
+          this.warnings.push(...findCommonMistakes(data).map((slip) => this.describe(resource, slip)));
           return this.add(resource).map((problem) => this.describe(resource, problem));
         }),
       ),
@@ -54,7 +57,7 @@ export class ResourceFiles {
     if ((isOurs || isKind(kind)) && !VERSIONS.includes(apiVersion))
       return [{ path: ['apiVersion'], message: `must be ${VERSIONS[0]}` }];
     if (this.resources.get(kind, metadata.namespace, metadata.name))
-      return [{ path: ['metadata', 'name'], message: `${keyOf(resource)} is given twice. Keep one` }];
+      return [{ path: ['metadata', 'name'], message: `${resourceKey(resource)} is given twice. Keep one` }];
     this.resources.put(resource);
     this.all.push(resource);
     return [];
@@ -62,7 +65,7 @@ export class ResourceFiles {
 }
 
 /** `kubectl get -o yaml` wraps its objects in a List. */
-function itemsOf(value: unknown): [unknown, Path][] {
+function unwrapList(value: unknown): [unknown, Path][] {
   const { kind, items } = asObject(value);
   return String(kind).endsWith('List')
     ? asArray(items).map((item, index) => [item, ['items', index]])

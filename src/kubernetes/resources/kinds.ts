@@ -76,10 +76,10 @@ const BUILT_IN: Readonly<Record<string, string>> = {
   Lease: 'coordination.k8s.io/v1',
 };
 
-export function apiVersionOf(kind: string): string {
+export function apiVersionFor(kind: string): string {
   return BUILT_IN[kind] ?? API_VERSION;
 }
 
-export function pluralOf(kind: string): string {
+export function pluralName(kind: string): string {
   return `${kind.toLowerCase().replace(/y$/, 'ie')}s`;
 }

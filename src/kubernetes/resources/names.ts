@@ -14,10 +14,10 @@ export function isDnsLabel(name: string): boolean {
   return DNS_LABEL.test(name) && name.length <= MAX_LABEL;
 }
 
-/** Of a container or a volume. */
+/** The name of a container or a volume. */
 export const podPartName = z.string().refine(isDnsLabel, `must be ${DNS_LABEL_RULE}`);
 
-/** Empty counts as left out. */
+/** An empty name counts as left out. */
 export const accountName = z
   .string()
   .refine(

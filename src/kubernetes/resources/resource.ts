@@ -25,15 +25,16 @@ export const resourceSchema = z.looseObject({
   }),
 });
 
+/** Any Kubernetes object. */
 export type Resource = z.output<typeof resourceSchema>;
 
 /** A problem of one resource. */
 export interface Finding extends Problem {
-  /** The same problem in the resource that this one refers to, where it has to be mended. */
+  /** The same problem in the resource that this one refers to, which is where it has to be fixed. */
   readonly cause?: { readonly resource: Resource; readonly problem: Problem };
 }
 
-/** Objects to look references up in: those of some files, or a cluster's. */
+/** The objects in which references are looked up: those of some files, or those of a cluster. */
 export interface Resources {
   get(kind: string, namespace: string, name: string): Resource | undefined;
   /** In order of name. */
@@ -74,16 +75,16 @@ export class ResourceSet implements Resources {
   }
 }
 
-export function keyOf({ kind, metadata }: Resource): string {
+export function resourceKey({ kind, metadata }: Resource): string {
   return `${kind}/${metadata.namespace}/${metadata.name}`;
 }
 
-/** Without the members that are undefined, as the API server would get it. */
+/** Removes the members that are undefined, as sending the value to the API server would. */
 export function plain(value: JsonObject): JsonObject {
   return JSON.parse(JSON.stringify(value));
 }
 
 /** A time as Kubernetes writes it, in whole seconds. */
-export function timestampOf(time: Date): string {
+export function toTimestamp(time: Date): string {
   return time.toISOString().replace(/\.\d+/, '');
 }

@@ -1,11 +1,14 @@
 import { z } from 'zod';
-import { builtChoice, check, notBuilt, oneOf, section } from '../../config/fields.js';
+import { check, oneOf, partlySupported, section, unsupported } from '../../config/fields.js';
 import { accountName, annotations, labels, podPartName } from './names.js';
 
 // The `spec` of each kind, in ToolHive's field names. The CRDs are generated from these.
 
-/** Clients call Streamable HTTP "http", which by its letters is nearer to the other transports. */
-function transportOf<const Values extends readonly [string, ...string[]]>(
+/**
+ * Clients call Streamable HTTP "http". A suggestion by spelling would pick another transport, so this one is made
+ * explicitly.
+ */
+function transportChoice<const Values extends readonly [string, ...string[]]>(
   values: Values,
 ): z.ZodType<Values[number]> {
   return z.enum(values, {
@@ -26,7 +29,7 @@ const port = z.int().min(1, 'must be a port').max(65535, 'must be a port');
 const replicas = z.int().min(0, 'must not be negative').optional();
 export const ref = section({ name: word });
 const keyRef = section({ name: word, key: word });
-const httpTransport = transportOf(['streamable-http', 'sse']);
+const httpTransport = transportChoice(['streamable-http', 'sse']);
 const caBundleRef = section({ configMapRef: section({ name: word, key: word.default('ca.crt') }) });
 const labelsAndAnnotations = { labels: labels.optional(), annotations: annotations.optional() };
 const environment = z.array(section({ name: word, value: z.string().default('') })).default([]);
@@ -51,7 +54,7 @@ const incomingAuth = {
     inline: section({
       policies: z.array(z.string()),
       entitiesJson: optional,
-      primaryUpstreamProvider: notBuilt('The embedded authorization server'),
+      primaryUpstreamProvider: unsupported('The embedded authorization server'),
     }).optional(),
     groupClaimName: optional,
     roleClaimName: optional,
@@ -98,8 +101,8 @@ const proxy = {
     proxyService: section(labelsAndAnnotations).optional(),
   }).optional(),
   trustProxyHeaders: flag,
-  authServerRef: notBuilt('The embedded authorization server'),
-  endpointPrefix: notBuilt('An endpoint prefix'),
+  authServerRef: unsupported('The embedded authorization server'),
+  endpointPrefix: unsupported('An endpoint prefix'),
 };
 
 const remote = {
@@ -131,14 +134,14 @@ export const SPECS = {
     serviceType: oneOf(['ClusterIP', 'NodePort', 'LoadBalancer']).default('ClusterIP'),
     imagePullSecrets: z.array(ref).default([]),
     embeddingApiKeyRef: keyRef.optional(),
-    embeddingServerRef: notBuilt('An EmbeddingServer'),
-    authServerConfig: notBuilt('The embedded authorization server'),
+    embeddingServerRef: unsupported('An EmbeddingServer'),
+    authServerConfig: unsupported('The embedded authorization server'),
   }),
   MCPGroup: section({ description: optional }),
   MCPServer: section({
     ...proxy,
     image: word,
-    transport: transportOf(['stdio', 'streamable-http', 'sse']).default('stdio'),
+    transport: transportChoice(['stdio', 'streamable-http', 'sse']).default('stdio'),
     proxyMode: httpTransport.default('streamable-http'),
     mcpPort: port.default(8080),
     args: texts,
@@ -149,8 +152,8 @@ export const SPECS = {
       .default([]),
     rateLimiting: freeForm.optional(),
     backendReplicas: replicas,
-    permissionProfile: notBuilt('A permission profile'),
-    webhookConfigRef: notBuilt('A webhook'),
+    permissionProfile: unsupported('A permission profile'),
+    webhookConfigRef: unsupported('A webhook'),
   }),
   MCPRemoteProxy: section({ ...proxy, ...remote, transport: httpTransport.default('streamable-http') }),
   MCPServerEntry: section({
@@ -160,7 +163,7 @@ export const SPECS = {
     caBundleRef: caBundleRef.optional(),
   }),
   MCPExternalAuthConfig: section({
-    type: builtChoice(
+    type: partlySupported(
       ['tokenExchange', 'headerInjection', 'bearerToken', 'unauthenticated'],
       ['upstreamInject', 'awsSts', 'xaa', 'obo', 'embeddedAuthServer'],
     ),
@@ -171,16 +174,16 @@ export const SPECS = {
       clientSecretRef: keyRef.optional(),
       scopes: texts,
       subjectTokenType: optional,
-      subjectProviderName: notBuilt('The embedded authorization server'),
-      externalTokenHeaderName: notBuilt('Another header for the exchanged token'),
+      subjectProviderName: unsupported('The embedded authorization server'),
+      externalTokenHeaderName: unsupported('Another header for the exchanged token'),
     }).optional(),
     headerInjection: section({ headerName: word, valueSecretRef: keyRef }).optional(),
     bearerToken: section({ tokenSecretRef: keyRef }).optional(),
-    upstreamInject: notBuilt('Upstream token injection'),
-    awsSts: notBuilt('AWS STS'),
-    xaa: notBuilt('Cross-app access'),
-    obo: notBuilt('On-behalf-of exchange'),
-    embeddedAuthServer: notBuilt('The embedded authorization server'),
+    upstreamInject: unsupported('Upstream token injection'),
+    awsSts: unsupported('AWS STS'),
+    xaa: unsupported('Cross-app access'),
+    obo: unsupported('On-behalf-of exchange'),
+    embeddedAuthServer: unsupported('The embedded authorization server'),
   }),
   MCPOIDCConfig: section({
     type: oneOf(['inline', 'kubernetesServiceAccount']),
@@ -193,17 +196,17 @@ export const SPECS = {
       jwksAllowPrivateIP: flag,
       protectedResourceAllowPrivateIP: flag,
       insecureAllowHTTP: flag,
-      jwksAuthTokenPath: notBuilt('A token for the key endpoint'),
+      jwksAuthTokenPath: unsupported('A token for the key endpoint'),
     }).optional(),
     kubernetesServiceAccount: section({
       issuer: word.default('https://kubernetes.default.svc'),
       ...oidcEndpoints,
       useClusterAuth: z.boolean().default(true),
-      serviceAccount: notBuilt('Admitting only one service account (write a policy)'),
-      namespace: notBuilt('Admitting only one namespace (write a policy)'),
+      serviceAccount: unsupported('Admitting only one service account (write a policy)'),
+      namespace: unsupported('Admitting only one namespace (write a policy)'),
     }).optional(),
   }),
-  MCPAuthzConfig: section({ type: builtChoice(['cedarv1'], ['httpv1']), config: freeForm }),
+  MCPAuthzConfig: section({ type: partlySupported(['cedarv1'], ['httpv1']), config: freeForm }),
   MCPToolConfig: section({ toolsFilter: texts, toolsOverride: z.record(z.string(), freeForm).default({}) }),
   MCPTelemetryConfig: section({
     openTelemetry: section({
@@ -220,7 +223,8 @@ export const SPECS = {
     }).prefault({}),
     prometheus: section({ enabled: flag }).prefault({}),
   }),
-  // Only the outline: the API server drops a null from every field that a schema describes, and in a step's data null is a value.
+  // Only the outline is described. The API server drops a null from every field that a schema describes, and in a
+  // step's data null is a value.
   VirtualMCPCompositeToolDefinition: z.looseObject({
     name: word,
     description: optional,

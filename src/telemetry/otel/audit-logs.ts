@@ -15,7 +15,10 @@ export interface AuditLogs {
   stop(): Promise<void>;
 }
 
-/** Sends each audit line, unchanged so that it still verifies, as a log record's body. No reply waits for that. */
+/**
+ * Exports each audit line as the body of a log record, unchanged so that it still verifies. No reply waits for the
+ * export.
+ */
 export function startAuditLogs(
   { settings, resource, log }: TelemetryContext,
   failed: ExportFailed | undefined,

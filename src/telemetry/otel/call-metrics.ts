@@ -5,24 +5,24 @@ import type { Operation } from '../../core/recorder.js';
 import type { BackendAddress } from '../../core/status.js';
 import { eraOf } from '../../protocol/mcp.js';
 import {
-  actionOf,
-  errorTypeOf,
-  itemOf,
+  actionLabel,
+  errorTypeLabel,
+  itemLabels,
   knownHttpMethod,
   knownMethod,
-  networkOf,
+  networkLabel,
   TRANSPORTS,
 } from './attributes.js';
 import type { Measure } from './instruments.js';
 
 export type Counted = Pick<Operation, 'kind' | 'method' | 'caller' | 'startedAt' | 'outcome'>;
 
-/** What a client sent, under ToolHive's names and labels. */
+/** Records the metrics of a client's message, under ToolHive's names and labels. */
 export function measureRequest(measure: Measure, server: string, operation: Counted): void {
   const { kind, method, caller, outcome } = operation;
   const seconds = secondsSince(operation.startedAt);
   const { transport } = caller.source;
-  const code = statusOf(kind, caller, outcome);
+  const code = httpStatus(kind, caller, outcome);
   const name = knownMethod(method);
   const item = outcome.route?.name ?? '';
   const labels = {
@@ -38,7 +38,7 @@ export function measureRequest(measure: Measure, server: string, operation: Coun
   measure('toolhive_mcp_request_duration', labels, seconds);
   if (method === undefined) return;
 
-  const error = errorTypeOf(outcome);
+  const error = errorTypeLabel(outcome);
   if (method === 'tools/call')
     measure('toolhive_mcp_tool_calls', { server, tool: item, status: error ? 'error' : 'success' });
   measure(
@@ -46,10 +46,10 @@ export function measureRequest(measure: Measure, server: string, operation: Coun
     {
       'mcp.method.name': name,
       'jsonrpc.protocol.version': '2.0',
-      'network.transport': networkOf(transport),
+      'network.transport': networkLabel(transport),
       ...(transport !== 'stdio' && { 'network.protocol.name': 'http', 'network.protocol.version': '1.1' }),
       ...(error && { 'error.type': error }),
-      ...itemOf(method, outcome.route),
+      ...itemLabels(method, outcome.route),
     },
     seconds,
   );
@@ -62,13 +62,13 @@ export function measureBackendRequest(
   outcome: Outcome,
   seconds: number,
 ): void {
-  const error = errorTypeOf(outcome);
+  const error = errorTypeLabel(outcome);
   const labels = {
     'target.workload_id': route.backend,
     'target.workload_name': route.backend,
     'target.base_url': backend?.origin ?? '',
     'target.transport_type': backend?.transport ?? '',
-    action: actionOf(method),
+    action: actionLabel(method),
     'mcp.method.name': knownMethod(method),
     'mcp.protocol.revision': backend?.revision ?? '',
     ...(route.name !== undefined && { [route.tool ? 'tool_name' : 'prompt_name']: route.target }),
@@ -80,14 +80,14 @@ export function measureBackendRequest(
     'mcp.client.operation.duration',
     {
       'mcp.method.name': knownMethod(method),
-      'network.transport': networkOf(backend?.transport),
+      'network.transport': networkLabel(backend?.transport),
       ...(error && { 'error.type': error }),
     },
     seconds,
   );
 }
 
-function statusOf(kind: Operation['kind'], { revision }: Caller, { failure }: Outcome): number {
+function httpStatus(kind: Operation['kind'], { revision }: Caller, { failure }: Outcome): number {
   if (failure) return toWire(failure, eraOf(revision)).status;
   return kind === 'notification' ? 202 : 200;
 }

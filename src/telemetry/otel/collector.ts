@@ -1,5 +1,5 @@
 import { type ExportResult, ExportResultCode } from '@opentelemetry/core';
-import { type CollectorConfig, urlOf } from '../../config/telemetry.js';
+import { type CollectorConfig, collectorUrl } from '../../config/telemetry.js';
 import type { Logger } from '../../core/logger.js';
 import { readCertificateAuthorities } from '../../net/outbound.js';
 import { errorMessage } from '../../util/errors.js';
@@ -15,11 +15,11 @@ interface Exporter<Batch> {
   export(batch: Batch, done: (result: ExportResult) => void): void;
 }
 
-/** `collector` gives the settings in force, whose headers may be rotated. */
+/** `collector` returns the current settings, whose headers may be rotated. */
 export function exporterOptions(signal: Signal, collector: () => CollectorConfig): ExporterOptions {
   const { endpoint = '', insecure, caCertPath, caBundle } = collector();
   return {
-    url: `${urlOf(endpoint, insecure)}/v1/${signal}`,
+    url: `${collectorUrl(endpoint, insecure)}/v1/${signal}`,
     headers: async () => collector().headers,
     httpAgentOptions: {
       keepAlive: true,
@@ -28,7 +28,7 @@ export function exporterOptions(signal: Signal, collector: () => CollectorConfig
   };
 }
 
-/** The SDK drops a failed export in silence. This warns once for each outage, and tells `ended` of every export. */
+/** The SDK drops a failed export silently. This warns once for each outage, and calls `ended` after every export. */
 export function reportExports<Batch>(
   exporter: Exporter<Batch>,
   signal: Signal,

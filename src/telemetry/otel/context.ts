@@ -4,7 +4,7 @@ import type { Environment } from '../../config/variables.js';
 import type { Logger } from '../../core/logger.js';
 import type { Secrets } from '../../core/secrets.js';
 
-/** What every signal shares. */
+/** What traces, metrics and logs all need. */
 export interface TelemetryContext {
   readonly settings: Settings;
   readonly version: string;
@@ -17,5 +17,5 @@ export interface TelemetryContext {
 
 export type Signal = 'traces' | 'metrics' | 'logs';
 
-/** Counts what never reached its collector. */
+/** Counts items that never reached their collector. */
 export type ExportFailed = (signal: Signal, items: number) => void;

@@ -2,24 +2,24 @@ import type { Meter as SdkMeter } from '@opentelemetry/api';
 import type { GatewayStats, Labels } from '../../core/observer.js';
 import { TRANSPORTS } from './attributes.js';
 
-/** A number that is missing is not reported. */
+/** A gauge's value, or its values by label. An undefined one is not reported. */
 type Reading = number | boolean | undefined | readonly (readonly [value: number | boolean, Labels])[];
 
 interface Gauge {
   readonly help: string;
   readonly isCounter?: boolean;
-  read(vitals: GatewayStats): Reading;
+  read(stats: GatewayStats): Reading;
 }
 
 export interface GaugeSources {
   readonly server: string;
   /** The calls in flight, by transport. */
   readonly active: ReadonlyMap<string, number>;
-  vitals(): GatewayStats;
+  stats(): GatewayStats;
 }
 
-/** The metrics that are read when asked for, and so cost a call nothing. */
-export function addGauges(meter: SdkMeter, { server, active, vitals }: GaugeSources): void {
+/** Adds the metrics that are read only when they are collected, and so cost a call nothing. */
+export function addGauges(meter: SdkMeter, { server, active, stats }: GaugeSources): void {
   const gauges: Readonly<Record<string, Gauge>> = {
     toolhive_mcp_active_connections: {
       help: 'Calls in flight, and open event streams',
@@ -81,7 +81,7 @@ export function addGauges(meter: SdkMeter, { server, active, vitals }: GaugeSour
   }));
   meter.addBatchObservableCallback(
     (result) => {
-      const now = vitals();
+      const now = stats();
       for (const { instrument, read } of observed) {
         const reading = read(now) ?? [];
         for (const [value, labels] of typeof reading === 'object' ? reading : [[reading, {}] as const])

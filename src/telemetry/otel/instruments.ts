@@ -1,7 +1,7 @@
 import type { MetricProducer } from '@opentelemetry/sdk-metrics';
 import type { Labels, ReportedMetric } from '../../core/observer.js';
 import type { TelemetryContext } from './context.js';
-import { type Instrument, Tallies } from './series.js';
+import { type Instrument, SeriesSet } from './series.js';
 
 const SECONDS = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300];
 
@@ -62,7 +62,7 @@ export function createInstruments({ resource, version }: TelemetryContext): Inst
   const tallies = new Map(
     Object.entries<Instrument>(INSTRUMENTS).map(([name, instrument]) => [
       name,
-      new Tallies(name, instrument),
+      new SeriesSet(name, instrument),
     ]),
   );
   return {

@@ -17,7 +17,7 @@ export interface Metrics {
   readonly scrape: (() => Promise<string>) | undefined;
   readonly exportFailed: ExportFailed;
   watch(recorder: Recorder): Recorder;
-  follow(vitals: () => GatewayStats): void;
+  follow(stats: () => GatewayStats): void;
   stop(): Promise<void>;
 }
 
@@ -67,12 +67,15 @@ export async function startMetrics(context: TelemetryContext): Promise<Metrics> 
       return outcome;
     },
     watch: (recorder) => countingRecorder(recorder, count),
-    follow: (vitals) => addGauges(sdkMeter, { server, active, vitals }),
+    follow: (stats) => addGauges(sdkMeter, { server, active, stats }),
     stop: () => provider.shutdown(),
   };
 }
 
-/** Everything that a client sends passes the recorder, also what is refused at the door, and with audit off. */
+/**
+ * Requests are counted at the recorder, because everything that a client sends passes it, even if it is refused
+ * before the pipeline or audit is off.
+ */
 function countingRecorder(recorder: Recorder, count: (operation: Counted) => void): Recorder {
   return {
     get status() {

@@ -13,19 +13,22 @@ import type { ExportFailed, TelemetryContext } from './context.js';
 
 const EXPORT_INTERVAL_MS = 30_000;
 
-/** A cumulative gauge would keep the last value of a backend that has been removed. */
-function temporalityOf(type: InstrumentType): AggregationTemporality {
+/**
+ * Gauges use delta temporality, because a cumulative one would keep the last value of a backend that has been
+ * removed.
+ */
+function selectTemporality(type: InstrumentType): AggregationTemporality {
   return type === InstrumentType.OBSERVABLE_GAUGE
     ? AggregationTemporality.DELTA
     : AggregationTemporality.CUMULATIVE;
 }
 
 export class PrometheusReader extends MetricReader {
-  /** Without timestamps, and without the scope's labels on every series. */
+  /** The output has no timestamps, and does not repeat the scope's labels on every series. */
   private readonly serializer = new PrometheusSerializer('', false, undefined, false, true);
 
   constructor(producer: MetricProducer) {
-    super({ aggregationTemporalitySelector: temporalityOf, metricProducers: [producer] });
+    super({ aggregationTemporalitySelector: selectTemporality, metricProducers: [producer] });
   }
 
   async scrape(): Promise<string> {
@@ -42,7 +45,7 @@ export class PrometheusReader extends MetricReader {
   protected async onForceFlush(): Promise<void> {}
 }
 
-/** As the Collector and Go's exporter name a duration, which ToolHive's dashboards expect. */
+/** Adds the unit to a duration's name, as the Collector and Go's exporter do. ToolHive's dashboards expect that. */
 function withUnitInName(metric: MetricData): MetricData {
   const { descriptor } = metric;
   if (descriptor.unit !== 's') return metric;
@@ -56,7 +59,7 @@ export async function otlpReader(
 ): Promise<MetricReader> {
   const { OTLPMetricExporter } = await import('@opentelemetry/exporter-metrics-otlp-proto');
   const exporter = new OTLPMetricExporter(exporterOptions('metrics', () => settings().telemetry));
-  exporter.selectAggregationTemporality = temporalityOf;
+  exporter.selectAggregationTemporality = selectTemporality;
   reportExports<ResourceMetrics>(exporter, 'metrics', log, (_batch, hasFailed) => {
     if (hasFailed) failed('metrics', 1);
   });

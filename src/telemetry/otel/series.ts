@@ -3,13 +3,13 @@ import { millisToHrTime } from '@opentelemetry/core';
 import { AggregationTemporality, DataPointType, type MetricData } from '@opentelemetry/sdk-metrics';
 import type { Labels } from '../../core/observer.js';
 
-/** The SDK's own limit and its name for the rest. */
+/** The SDK's own limit on series. Those beyond it are put together under the SDK's overflow label. */
 const MAX_SERIES = 2000;
 const OVERFLOW = { 'otel.metric.overflow': 'true' };
 
 export interface Instrument {
   readonly help: string;
-  /** Makes it a histogram. */
+  /** If these are given, the instrument is a histogram. */
   readonly buckets?: readonly number[];
   readonly unit?: 's';
 }
@@ -17,23 +17,24 @@ export interface Instrument {
 interface Series {
   readonly labels: Labels;
   readonly startTime: HrTime;
-  /** For each bucket, and one more for what is above the last. */
+  /** One count for each bucket, and one more for the values above the last. */
   readonly counts: number[];
   count: number;
   sum: number;
 }
 
-/** A label's name, then its value, then the next name, lead to a series. */
-class Branch extends Map<string | undefined, Branch> {
+/** A trie. The path to a series is a label's name, then its value, then the next name, and so on. */
+class TrieNode extends Map<string | undefined, TrieNode> {
   series: Series | undefined;
 }
 
 /**
- * The series of one counter or histogram, which the SDK reads and exports. Its own instruments sort
- * and serialize the labels at every use, which for the nine that a call touches was a tenth of the call.
+ * The series of one counter or histogram, which the SDK reads and exports. The SDK's own instruments sort and
+ * serialize the labels at every use. For the nine instruments that a call touches, that took a tenth of the call's
+ * time.
  */
-export class Tallies {
-  private readonly root = new Branch();
+export class SeriesSet {
+  private readonly root = new TrieNode();
   private readonly all: Series[] = [];
 
   constructor(
@@ -52,7 +53,7 @@ export class Tallies {
     series.counts[index] = (series.counts[index] ?? 0) + 1;
   }
 
-  /** Empty until something is recorded. */
+  /** The result is empty until something has been recorded. */
   collect(): MetricData[] {
     if (this.all.length === 0) return [];
     const { help: description, unit = '', buckets } = this.instrument;
@@ -90,7 +91,7 @@ export class Tallies {
   }
 
   private find(labels: Labels): Series | undefined {
-    let branch: Branch | undefined = this.root;
+    let branch: TrieNode | undefined = this.root;
     for (const name in labels) branch = branch?.get(name)?.get(labels[name]);
     return branch?.series;
   }
@@ -98,7 +99,7 @@ export class Tallies {
   private add(labels: Labels): Series {
     let branch = this.root;
     for (const step of Object.entries(labels).flat()) {
-      const next = branch.get(step) ?? new Branch();
+      const next = branch.get(step) ?? new TrieNode();
       branch.set(step, next);
       branch = next;
     }

@@ -13,19 +13,20 @@ import type { TelemetryContext } from './context.js';
 
 const LAST_EXPORT_WAIT_MS = 3000;
 
+/** Metrics, traces and OTLP logs, as the app sees them. */
 export interface Telemetry extends Observer {
-  /** The same recorder, whose operations are counted too. */
-  watch(recorder: Recorder): Recorder;
-  follow(vitals: () => GatewayStats): void;
+  /** Wraps a recorder, so that its operations are also counted. */
+  wrapRecorder(recorder: Recorder): Recorder;
+  observe(stats: () => GatewayStats): void;
   copyAuditLine(line: string): void;
-  /** Sends what is still waiting. */
+  /** Exports what is still waiting. */
   stop(): Promise<void>;
 }
 
-/** Each signal loads only if it is on. */
+/** Each signal's code is loaded only if that signal is on. */
 export async function createTelemetry(options: Omit<TelemetryContext, 'resource'>): Promise<Telemetry> {
   const { telemetry: config, audit } = options.settings();
-  const context = { ...options, resource: resourceOf(options) };
+  const context = { ...options, resource: buildResource(options) };
   const hasMetrics = config.enablePrometheusMetricsPath || (config.endpoint && config.metricsEnabled);
   const metrics = hasMetrics ? await (await import('./metrics.js')).startMetrics(context) : undefined;
   const failed = metrics?.exportFailed;
@@ -37,7 +38,8 @@ export async function createTelemetry(options: Omit<TelemetryContext, 'resource'
     audit.enabled && audit.otlp
       ? (await import('./audit-logs.js')).startAuditLogs(context, failed)
       : undefined;
-  // Prometheus sees no increase in a counter that first appears above zero.
+  // The counters start at zero, because Prometheus sees no increase in a counter that first appears with a higher
+  // value.
   if (tracing) failed?.('traces', 0);
   if (logs) failed?.('logs', 0);
   return {
@@ -45,8 +47,8 @@ export async function createTelemetry(options: Omit<TelemetryContext, 'resource'
     scrape: metrics?.scrape,
     incoming: both(tracing?.incoming, metrics?.incoming),
     outgoing: (addressOf) => both(tracing?.outgoing, metrics?.outgoing(addressOf)),
-    watch: (recorder) => metrics?.watch(recorder) ?? recorder,
-    follow: (vitals) => metrics?.follow(vitals),
+    wrapRecorder: (recorder) => metrics?.watch(recorder) ?? recorder,
+    observe: (stats) => metrics?.follow(stats),
     copyAuditLine: (line) => logs?.send(line),
     async stop() {
       const sent = Promise.allSettled([logs?.stop(), tracing?.stop(), metrics?.stop()]);
@@ -66,8 +68,10 @@ function both<C extends Call>(
   };
 }
 
-/** The config wins over `OTEL_RESOURCE_ATTRIBUTES` and `OTEL_SERVICE_NAME`, and those over the defaults. */
-function resourceOf({ settings, version }: Pick<TelemetryContext, 'settings' | 'version'>): Resource {
+/**
+ * The config takes precedence over `OTEL_RESOURCE_ATTRIBUTES` and `OTEL_SERVICE_NAME`, and those over the defaults.
+ */
+function buildResource({ settings, version }: Pick<TelemetryContext, 'settings' | 'version'>): Resource {
   const { name, telemetry } = settings();
   const { customAttributes, serviceName, serviceVersion } = telemetry;
   const defaults = { 'service.name': name, 'service.version': version, 'service.instance.id': randomUUID() };

@@ -23,14 +23,17 @@ import { type Call, failed, type Middleware, type Outcome, type RoutedCall } fro
 import { readMeta, withMeta } from '../../protocol/meta.js';
 import { readTraceContext, type TraceContext } from '../../protocol/trace-context.js';
 import { extend } from '../../util/json.js';
-import { errorTypeOf, itemOf, knownMethod, networkOf } from './attributes.js';
+import { errorTypeLabel, itemLabels, knownMethod, networkLabel } from './attributes.js';
 import { exporterOptions, reportExports } from './collector.js';
 import type { ExportFailed, TelemetryContext } from './context.js';
 
 const MAX_WAITING_SPANS = 8192;
 const MAX_ATTRIBUTE_CHARS = 1024;
 
-/** `_meta` can hold text that no HTTP header may, and the propagators would hand it on. */
+/**
+ * Reads only values that are valid in an HTTP header. `_meta` can hold others, and the propagators would pass them
+ * on.
+ */
 const HEADER_TEXT: TextMapGetter<Readonly<Record<string, string | undefined>>> = {
   keys: Object.keys,
   get: (carrier, key) => (/[^\t -~]/.test(carrier[key] ?? '') ? undefined : carrier[key]),
@@ -42,7 +45,9 @@ export interface Tracing {
   stop(): Promise<void>;
 }
 
-/** A span for each call and one for each request to a backend. Arguments and error texts stay in the audit log. */
+/**
+ * Makes a span for each call and for each request to a backend. Arguments and error messages stay in the audit log.
+ */
 export function startTracing(context: TelemetryContext, exportFailed: ExportFailed | undefined): Tracing {
   const { settings, resource, version, log } = context;
   const { samplingRate, useLegacyAttributes } = settings().telemetry;
@@ -75,14 +80,14 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
   }
 
   function end(span: Span, { method }: Call, outcome: Outcome, attributes: Attributes): void {
-    // The SDK would drop it too, but without a word.
+    // The SDK would drop the span too, but without a warning.
     if (waiting >= MAX_WAITING_SPANS) {
       log.warnOnce('the collector is too slow, so some spans are dropped');
       exportFailed?.('traces', 1);
       return;
     }
     waiting++;
-    const [name, error, { route, failure }] = [knownMethod(method), errorTypeOf(outcome), outcome];
+    const [name, error, { route, failure }] = [knownMethod(method), errorTypeLabel(outcome), outcome];
     if (route?.name !== undefined) span.updateName(`${name} ${route.name}`);
     if (error) span.setStatus({ code: SpanStatusCode.ERROR, message: error });
     span.setAttributes({
@@ -90,7 +95,7 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
       'error.type': error,
       'rpc.response.status_code': failure && String(failure.code),
       'target.workload_name': route?.backend,
-      ...itemOf(method, route),
+      ...itemLabels(method, route),
       ...(useLegacyAttributes && { 'mcp.method': name, 'mcp.tool.name': route?.tool && route.name }),
       ...attributes,
     });
@@ -107,7 +112,7 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
       'vmcp.audit_id': call.id,
       'mcp.protocol.version': revision,
       'mcp.session.id': session?.digest,
-      'network.transport': networkOf(source.transport),
+      'network.transport': networkLabel(source.transport),
       'client.address': source.address,
       ...(useLegacyAttributes && source.transport !== 'stdio' && { 'http.method': 'POST' }),
       ...environment,
@@ -125,7 +130,7 @@ export function startTracing(context: TelemetryContext, exportFailed: ExportFail
   return { incoming, outgoing, stop: () => provider.shutdown() };
 }
 
-/** Whoever may write a Kubernetes resource must not thereby read the gateway's environment. */
+/** Someone who may write a Kubernetes resource must not be able to read the gateway's environment through it. */
 function environmentAttributes({ settings, environment, secrets, log }: TelemetryContext): Attributes {
   const attributes: Attributes = {};
   for (const variable of settings().telemetry.environmentVariables) {

@@ -8,9 +8,9 @@ import { detectEncoding } from '../../util/files.js';
 
 const CHUNK_BYTES = 64 * 1024;
 const FOLLOW_POLL_MS = 200;
-/** Enough of the end of what was read to hold a line's hash or id. */
+/** This much of what was last read is compared again. It is enough to include a line's hash or id. */
 const OVERLAP_BYTES = 1024;
-/** Enough for gzip's mark, a byte-order mark, or the zero bytes of UTF-16 without one. */
+/** This is enough for gzip's magic number, a byte-order mark, or the zero bytes of UTF-16 without one. */
 const SNIFF_BYTES = 2;
 
 export type Bytes = AsyncIterable<Buffer>;
@@ -26,7 +26,7 @@ async function chunkAt(descriptor: number, position: number, length = CHUNK_BYTE
   return buffer.subarray(0, bytesRead);
 }
 
-export async function* bytesOf(descriptor: number, length: number): Bytes {
+export async function* readBytes(descriptor: number, length: number): Bytes {
   for (let position = 0; position < length; ) {
     const chunk = await chunkAt(descriptor, position, Math.min(CHUNK_BYTES, length - position));
     if (chunk.length === 0) throw new Error('it was truncated meanwhile');
@@ -35,15 +35,15 @@ export async function* bytesOf(descriptor: number, length: number): Bytes {
   }
 }
 
-/** Waits for more at the end of the file, until it is truncated or another file has its name. */
-export async function* followedBytesOf(path: string): Bytes {
+/** Follows a file: waits for more at its end, until it is truncated or another file takes its name. */
+export async function* followFile(path: string): Bytes {
   const file = await open(path);
   try {
     const { ino } = await file.stat();
     let overlap: Buffer = Buffer.alloc(0);
     for (let position = 0, isReplaced = false; ; ) {
       const chunk = await chunkAt(file.fd, position - overlap.length);
-      // The size would not tell of a file that was truncated and has grown again.
+      // The size alone would not reveal a file that was truncated and has grown again.
       if (!chunk.subarray(0, overlap.length).equals(overlap)) return;
       const fresh = chunk.subarray(overlap.length);
       position += fresh.length;
@@ -61,10 +61,10 @@ export async function* followedBytesOf(path: string): Bytes {
   }
 }
 
-/** The text in the bytes, whether they are gzipped or not, in UTF-8 or UTF-16. Any other byte becomes U+FFFD. */
-export async function* textOf(bytes: Bytes, onBadBytes: () => void): AsyncIterable<string> {
+/** Decodes bytes that may be gzipped, and in UTF-8 or UTF-16. An invalid byte becomes U+FFFD. */
+export async function* decodeText(bytes: Bytes, onBadBytes: () => void): AsyncIterable<string> {
   const { head, all } = await peek(bytes);
-  if (head[0] === 0x1f && head[1] === 0x8b) return yield* textOf(gunzipped(all), onBadBytes);
+  if (head[0] === 0x1f && head[1] === 0x8b) return yield* decodeText(gunzipped(all), onBadBytes);
   let decoder = new TextDecoder(detectEncoding(head), { fatal: true });
   const decode = (chunk: Buffer): string => {
     try {
@@ -85,7 +85,7 @@ async function* gunzipped(bytes: Bytes): Bytes {
       .on('error', (error) => gunzip.destroy(error))
       .pipe(gunzip);
   } catch (error) {
-    // A stream that fails keeps back what it had ready, which here is the last events before the damage.
+    // A stream that fails withholds what it has buffered, which here is the last events before the damage.
     for (let ready: Buffer | null = gunzip.read(); ready; ready = gunzip.read()) yield ready;
     throw error;
   }

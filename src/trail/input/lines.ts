@@ -1,9 +1,9 @@
 export const MAX_LINE_CHARS = 16 * 1024 * 1024;
 
-/** Windows makes CR CR LF of a CRLF that it converts again. */
+/** Windows tools turn CRLF into CR CR LF when they convert a file twice. */
 const LINE_END = /\r{0,2}\n|\r/;
 
-/** Cuts text into lines, in the same way wherever its chunks end. */
+/** Splits text into lines, with the same result wherever its chunks end. */
 export class LineSplitter {
   /** The line that has not ended yet. */
   rest = '';
@@ -16,7 +16,7 @@ export class LineSplitter {
     const lines = text.includes('\r')
       ? text.slice(0, text.length - this.held.length).split(LINE_END)
       : text.split('\n');
-    // A line over the limit is cut, and so counts as unreadable.
+    // A line over the limit is truncated, and so counts as unreadable.
     lines[0] = this.rest.length > MAX_LINE_CHARS ? this.rest : this.rest + lines[0];
     this.rest = lines.pop() ?? '';
     return lines;

@@ -2,17 +2,17 @@ import { existsSync, readdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { expandHome } from '../../util/files.js';
 
-/** Does what the shells of Windows leave undone: `~`, and `*` in a file's name. */
-export function pathsNamedBy(words: readonly string[]): string[] {
+/** Expands `~`, and `*` in a file's name, because Windows shells do not. */
+export function expandPaths(words: readonly string[]): string[] {
   return words.map(expandHome).flatMap((path) => {
     const folder = dirname(path);
     if (!basename(path).includes('*') || existsSync(path) || !existsSync(folder)) return path;
-    const pattern = new RegExp(`^${basename(path).split(/\*+/).map(literally).join('.*')}$`);
+    const pattern = new RegExp(`^${basename(path).split(/\*+/).map(escapeRegExp).join('.*')}$`);
     const names = readdirSync(folder).filter((name) => pattern.test(name));
     return names.length > 0 ? names.sort().map((name) => join(folder, name)) : path;
   });
 }
 
-function literally(text: string): string {
+function escapeRegExp(text: string): string {
   return text.replace(/\W/g, '\\$&');
 }

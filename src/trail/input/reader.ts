@@ -1,10 +1,10 @@
 import { errorMessage } from '../../util/errors.js';
-import { type Bytes, textOf } from './bytes.js';
+import { type Bytes, decodeText } from './bytes.js';
 import type { Input } from './inputs.js';
 import { LineSplitter } from './lines.js';
 import { type Parsed, Unwrapper } from './unwrap.js';
 
-/** A JSON object from a log, and where it stands. */
+/** A JSON object from a log, with its file and line. */
 export interface Entry extends Parsed {
   readonly file: string;
   readonly line: number;
@@ -12,22 +12,22 @@ export interface Entry extends Parsed {
 
 export interface Consumer {
   take(entry: Entry): void;
-  /** Called after each chunk, and waited for: the place to write output. */
+  /** Called and awaited after each chunk, so that output can be written. */
   flush?(): Promise<void>;
 }
 
-/** Reads logs in constant memory, and keeps count of what it cannot read. */
+/** Reads logs in constant memory, and counts what it cannot read. */
 export class Reader {
   unreadable = 0;
   firstUnreadable: string | undefined;
-  /** Files that broke off, such as a gzip file that was cut short, each with the reason. */
+  /** Files that ended with an error, such as a truncated gzip file, each with the reason. */
   readonly damaged = new Map<string, string>();
   /** Files with bytes that are not text, as from an editor that saves in a Windows code page. */
   readonly misencoded = new Set<string>();
 
   constructor(private readonly onBytes: (count: number) => void = () => {}) {}
 
-  /** With `follows`, the inputs that may never end are read all at once, after the others. */
+  /** With `follows`, the inputs that may never end are read concurrently, after the others. */
   async read(inputs: readonly Input[], consumer: Consumer, follows = false): Promise<void> {
     const endless = inputs.filter(({ size }) => follows && size === undefined);
     for (const input of inputs) if (!endless.includes(input)) await this.readOne(input, consumer);
@@ -46,7 +46,7 @@ export class Reader {
     do {
       line = 0;
       const splitter = new LineSplitter();
-      const texts = textOf(this.counted(open()), () => this.misencoded.add(file));
+      const texts = decodeText(this.counted(open()), () => this.misencoded.add(file));
       for await (const text of this.untilDamage(file, texts)) {
         for (const complete of splitter.split(text)) take(complete);
         await consumer.flush?.();

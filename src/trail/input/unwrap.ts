@@ -2,23 +2,26 @@ import { isObject, type JsonObject } from '../../util/json.js';
 import { MAX_LINE_CHARS } from './lines.js';
 
 const CRI = /^\d{4}-\S+ (stdout|stderr) ([PF])(?::\S+)?(?: |$)/;
-/** A collector's record has `log` and `stream` too, but no newline to tell a whole line from a part. */
+/**
+ * The keys of Docker's format. A collector's record has `log` and `stream` too, but no newline that tells a whole
+ * line from a part.
+ */
 const DOCKER_KEYS = ['log', 'stream', 'time', 'attrs'];
 /** The keys under which Docker and collectors put a line that they have not parsed. */
 const WRAPPER_KEYS = ['log', 'message', 'line'];
 
 export interface Parsed {
   readonly value: JsonObject;
-  /** The same as text, in which long integers are still exact. */
+  /** The same object as JSON text, in which long integers are still exact. */
   readonly json: string;
 }
 
-/** `incomplete` is a part of a line whose rest is to come. */
+/** `incomplete` means a part of a line whose rest is still to come. */
 export type Unwrapped = Parsed | 'incomplete' | 'unreadable' | 'blank';
 
 /** Finds the JSON object in a line of one file, whatever a container runtime or `kubectl` has put around it. */
 export class Unwrapper {
-  /** By stream, as the parts of stdout and stderr may be mixed. */
+  /** The parts of unfinished lines, by stream, because those of stdout and stderr may be interleaved. */
   private readonly parts = new Map<string, string>();
 
   get unfinishedLines(): number {

@@ -10,14 +10,14 @@ export const ROWS_TO_MEASURE = 500;
 
 const WIDEST_COLUMN = 48;
 /**
- * Where a spreadsheet would start a formula, in full-width forms too. One that separates cells by semicolons
- * starts a cell after each, whatever the quotes around it.
+ * Matches where a spreadsheet would start a formula, including the full-width forms. A spreadsheet that separates
+ * cells by semicolons starts a cell after each one, whatever quotes are around it.
  */
 const FORMULA = /(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])/g;
 
 export type Cell = string | number | undefined;
 
-/** Prints rows as they come, with every cell as plain text whatever it holds. */
+/** Prints rows as they come. Every cell is printed as plain text, whatever it contains. */
 export class Printer {
   private rows: (readonly Cell[])[] = [];
   private jsonLines: string[] = [];
@@ -32,7 +32,7 @@ export class Printer {
     this.widths = columns.map((column) => column.length);
   }
 
-  /** `json` stands for the row in that format, if given. */
+  /** `json`, if given, is printed for the row in the JSON format. */
   add(row: readonly Cell[], json?: string): void {
     if (this.format !== 'json') this.rows.push(row);
     else

@@ -1,10 +1,10 @@
-import type { WriteStream } from 'node:tty';
+import type { Writable } from 'node:stream';
 
 const FIRST_SHOWN_MS = 700;
 const REDRAW_MS = 200;
 const MIB = 1024 * 1024;
 
-/** One line on a terminal that tells how far a long read has come. Elsewhere it shows nothing. */
+/** Shows the progress of a long read as one line on a terminal. Elsewhere it shows nothing. */
 export class Progress {
   private read = 0;
   private dueAt = performance.now() + FIRST_SHOWN_MS;
@@ -12,7 +12,7 @@ export class Progress {
 
   /** `total` is in bytes, and unknown for a pipe. */
   constructor(
-    private readonly terminal: WriteStream | undefined,
+    private readonly terminal: (Writable & { readonly isTTY?: boolean }) | undefined,
     private readonly total: number | undefined,
   ) {}
 

@@ -1,17 +1,17 @@
 import type { AuditEvent } from '../event.js';
 import { DIMENSIONS, type Dimension } from './page/model.js';
-import { labelOf, NAMED_DIMENSIONS, type NamedDimension, type Survey } from './survey.js';
+import { NAMED_DIMENSIONS, type NamedDimension, type Survey, toLabel } from './survey.js';
 
 const MAX_BUCKETS = 96;
 const BUCKET_SECONDS = [
   1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400,
 ];
 const LATENCY_BOUNDS_MS = [1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 30_000];
-/** The page keeps each coordinate in a byte, and a whole point must fit in a double. */
+/** These are limited because the page keeps each coordinate in a byte, and a whole point must fit into a double. */
 const MOST_NAMES = { component: 60, user: 250, tool: 250, type: 30, reason: 20 };
 const OTHERS = '(others)';
 
-/** The names of one dimension that have a place of their own. The last place is for all the others. */
+/** The names that have an index of their own in one dimension. The last index is for all the others. */
 class NameAxis {
   readonly names: readonly string[];
   readonly total: number;
@@ -28,12 +28,12 @@ class NameAxis {
 
   get labels(): string[] {
     return [
-      ...this.names.map((name, place) => (place < this.kept ? labelOf(name) : '')),
+      ...this.names.map((name, place) => (place < this.kept ? toLabel(name) : '')),
       this.kept < this.total ? OTHERS : '',
     ];
   }
 
-  placeOf(name: string): number {
+  indexOf(name: string): number {
     return this.folded(this.places.get(name) ?? this.names.length);
   }
 
@@ -42,7 +42,7 @@ class NameAxis {
   }
 }
 
-/** Gives each event its point among the report's dimensions. */
+/** Maps each event to a point in the report's dimensions. */
 export class Axes {
   readonly start: number;
   readonly bucketMs: number;
@@ -58,7 +58,7 @@ export class Axes {
     this.buckets = Math.floor((to - this.start) / this.bucketMs) + 1;
     const axisOf = (dimension: NamedDimension): NameAxis =>
       new NameAxis(
-        survey.namesOf(dimension),
+        survey.topNames(dimension),
         MOST_NAMES[dimension],
         dimension === 'tool' || dimension === 'reason',
       );
@@ -88,10 +88,10 @@ export class Axes {
   }
 
   /** In the order of `DIMENSIONS`. */
-  pointOf(event: Omit<AuditEvent, 'entry'>): number[] {
+  toPoint(event: Omit<AuditEvent, 'entry'>): number[] {
     return DIMENSIONS.map((dimension) => {
       if (dimension === 'time') return Math.floor((Date.parse(event.time) - this.start) / this.bucketMs) || 0;
-      if (dimension !== 'latency') return this.named.get(dimension)?.placeOf(event[dimension]) ?? 0;
+      if (dimension !== 'latency') return this.named.get(dimension)?.indexOf(event[dimension]) ?? 0;
       const { duration, isRouted, type } = event;
       const isCall = isRouted && type !== 'mcp_notification' && type !== 'vmcp_tool_changed';
       return isCall && duration !== undefined
@@ -100,7 +100,7 @@ export class Axes {
     });
   }
 
-  /** Halves the names of the dimension that has the most. Gives what moves an earlier point to its new place. */
+  /** Halves the number of names in the largest dimension. Returns a function that converts an earlier point. */
   coarsen(): (point: readonly number[]) => number[] {
     const widest = [...this.named.values()].reduce((a, b) => (b.kept > a.kept ? b : a));
     widest.kept = Math.ceil(widest.kept / 2);

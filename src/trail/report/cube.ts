@@ -2,10 +2,10 @@ import type { AuditEvent } from '../event.js';
 import type { Axes } from './axes.js';
 import { DIMENSIONS } from './page/model.js';
 
-/** About 6 MB of the page at the very worst. */
+/** In the worst case, this many cells take about 6 MB of the page. */
 const MAX_CELLS = 1_000_000;
 
-/** Counts events by point, so that the page can filter all of them without holding any. */
+/** Counts events by point, so that the page can filter all of them without containing any. */
 export class Cube {
   private cells = new Map<number, number>();
   private readonly sizes: readonly number[];
@@ -19,14 +19,14 @@ export class Cube {
   }
 
   add(event: AuditEvent): void {
-    this.count(this.axes.pointOf(event), 1);
+    this.count(this.axes.toPoint(event), 1);
     if (this.cells.size <= this.maxCells) return;
     const [move, finer] = [this.axes.coarsen(), this.cells];
     this.cells = new Map();
-    for (const [key, count] of finer) this.count(move(this.pointOf(key)), count);
+    for (const [key, count] of finer) this.count(move(this.decodePoint(key)), count);
   }
 
-  /** As `ReportData.cells`. */
+  /** Encodes the counts for `ReportData.cells`. */
   encode(): string {
     const bytes: number[] = [];
     const putVarint = (value: number): void => {
@@ -48,7 +48,7 @@ export class Cube {
     this.cells.set(key, (this.cells.get(key) ?? 0) + count);
   }
 
-  private pointOf(key: number): number[] {
+  private decodePoint(key: number): number[] {
     const point: number[] = [];
     this.sizes.reduceRight((rest, size) => {
       point.unshift(rest % size);

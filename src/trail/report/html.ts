@@ -3,11 +3,11 @@ import { readFileSync } from 'node:fs';
 import type { ReportData } from './page/model.js';
 import { STYLE } from './style.js';
 
-/** In the order in which they need each other. They become one script, so their top-level names must differ. */
+/** The modules, in dependency order. They are joined into one script, so their top-level names must differ. */
 const PAGE_MODULES = ['model', 'dom', 'view', 'charts', 'sessions', 'tree', 'table', 'main'];
 
-/** The whole page. Its policy lets only its own script and style run, and lets it fetch nothing. */
-export function htmlOf(data: ReportData): string {
+/** Renders the whole page. Its content security policy allows only its own script and style, and no requests. */
+export function renderHtml(data: ReportData): string {
   const modules = PAGE_MODULES.map((name) =>
     readFileSync(new URL(`./page/${name}.js`, import.meta.url), 'utf8'),
   );
@@ -32,7 +32,7 @@ export function htmlOf(data: ReportData): string {
 `;
 }
 
-/** JSON without a `<`, so that no text in it can end its script element. */
+/** Serializes JSON without any `<`, so that no string in it can end its script element. */
 export function embedded(value: unknown): string {
   return JSON.stringify(value).replaceAll('<', '\\u003c');
 }

@@ -1,17 +1,18 @@
 import { printable } from '../../util/strings.js';
 import type { AuditEvent } from '../event.js';
-import { counted, headlineOf } from '../verify/headline.js';
+import { formatHeadline, pluralize } from '../verify/headline.js';
 import type { Verdict } from '../verify/verifier.js';
 import { Axes } from './axes.js';
 import { Cube } from './cube.js';
 import type { ReportData, Verification } from './page/model.js';
 import { Sample } from './sample.js';
-import { labelOf, MAX_SESSIONS, type SessionFacts, type Survey } from './survey.js';
+import { MAX_SESSIONS, type SessionFacts, type Survey, toLabel } from './survey.js';
 
 const FEATURED_SESSIONS = 30;
 const SHOWN_DETAILS = 6;
 const SHOWN_FILES = 4;
 
+/** Where a report's data came from. */
 export interface Provenance {
   readonly files: readonly string[];
   /** The command's filters, as typed. */
@@ -20,7 +21,7 @@ export interface Provenance {
   readonly skipped: readonly string[];
 }
 
-/** The second reading of a log, which fills the report that the first has laid out. */
+/** The second pass over a log, which fills in the report that the first pass has laid out. */
 export class Report {
   private readonly axes: Axes;
   private readonly cube: Cube;
@@ -30,7 +31,7 @@ export class Report {
   constructor(private readonly survey: Survey) {
     this.axes = new Axes(survey);
     this.cube = new Cube(this.axes);
-    // Of those with as many backends, the later first.
+    // Among sessions with the same number of backends, the later one comes first.
     this.crossing = [...survey.sessions.values()]
       .filter(({ backends }) => backends.length > 1)
       .reverse()
@@ -48,7 +49,7 @@ export class Report {
     const rows = this.sample.rows(axes);
     const components = axes.named.get('component');
     const names = [
-      ...files.slice(0, SHOWN_FILES).map(labelOf),
+      ...files.slice(0, SHOWN_FILES).map(toLabel),
       ...(files.length > SHOWN_FILES ? [`${files.length - SHOWN_FILES} more`] : []),
     ];
     const span =
@@ -60,18 +61,18 @@ export class Report {
       start: axes.start,
       bucketMs: axes.bucketMs,
       labels: axes.labels,
-      backends: [...new Set([...survey.backends].map((name) => components?.placeOf(name) ?? 0))].sort(
+      backends: [...new Set([...survey.backends].map((name) => components?.indexOf(name) ?? 0))].sort(
         (a, b) => a - b,
       ),
       cells: this.cube.encode(),
       rows,
       sessions: this.crossing.slice(0, FEATURED_SESSIONS).map(({ user, label, calls, backends }) => ({
-        user: labelOf(user),
-        label: labelOf(label),
+        user: toLabel(user),
+        label: toLabel(label),
         calls,
-        backends: backends.map(labelOf),
+        backends: backends.map(toLabel),
       })),
-      verification: verificationOf(verdict),
+      verification: toVerification(verdict),
       leftOut: [
         ...this.omissions(rows.length),
         ...(filters ? [`Events that do not match ${filters}. Verification covers them all the same.`] : []),
@@ -86,32 +87,32 @@ export class Report {
     if (rows < count) {
       const which = 'the newest failures, the newest successes, and the start of each session above';
       lines.push(
-        `The table has ${rows.toLocaleString('en-US')} of ${counted(count, 'event')}: ${which}. The totals and charts count all of them. "vmcp audit list" gives the rest.`,
+        `The table has ${rows.toLocaleString('en-US')} of ${pluralize(count, 'event')}: ${which}. The totals and charts count all of them. "vmcp audit list" gives the rest.`,
       );
     }
     for (const [dimension, { kept, total }] of this.axes.named) {
       if (kept < total)
         lines.push(
-          `The ${counted(total - kept, `least frequent ${dimension}`)} are counted together as "(others)".`,
+          `The ${pluralize(total - kept, `least frequent ${dimension}`)} are counted together as "(others)".`,
         );
     }
     if (this.crossing.length > FEATURED_SESSIONS)
       lines.push(
-        `The timelines are of ${FEATURED_SESSIONS} of the ${counted(this.crossing.length, 'session')} that touched several backends.`,
+        `The timelines are of ${FEATURED_SESSIONS} of the ${pluralize(this.crossing.length, 'session')} that touched several backends.`,
       );
     if (sessions.size >= MAX_SESSIONS)
-      lines.push(`Only the first ${counted(MAX_SESSIONS, 'session')} were looked at for timelines.`);
+      lines.push(`Only the first ${pluralize(MAX_SESSIONS, 'session')} were looked at for timelines.`);
     return lines;
   }
 }
 
-function verificationOf(verdict: Verdict): Verification {
+function toVerification(verdict: Verdict): Verification {
   const { isIntact, sealed, records, problems, problemCount, gaps, notes } = verdict;
   const details = [...problems, ...gaps].slice(0, SHOWN_DETAILS);
   const unshown = problemCount + gaps.length - details.length;
   return {
     state: isIntact ? (sealed === records ? 'sealed' : 'intact') : 'failed',
-    headline: headlineOf(verdict),
+    headline: formatHeadline(verdict),
     details: [
       ...details,
       ...(unshown > 0 ? [`And ${unshown} more; "vmcp audit verify" lists further ones.`] : []),

@@ -2,7 +2,7 @@ import type { AuditEvent } from '../event.js';
 import type { Axes } from './axes.js';
 import { embedded } from './html.js';
 import type { EventRow } from './page/model.js';
-import { labelOf, type SessionFacts, sessionKeyOf } from './survey.js';
+import { type SessionFacts, sessionKey, toLabel } from './survey.js';
 
 const ROWS_OF_EACH_OUTCOME = 4000;
 const CALLS_OF_EACH_SESSION = 100;
@@ -10,7 +10,7 @@ const MAX_ROW_BYTES = 3_000_000;
 
 interface Moment {
   readonly time: number;
-  /** In the input. It orders the events of one millisecond, as a workflow's often are. */
+  /** The position in the input. It orders events of the same millisecond, as a workflow's often are. */
   readonly place: number;
 }
 
@@ -19,7 +19,10 @@ interface Kept extends Moment {
   readonly session?: number;
 }
 
-/** The events that the page holds one by one: the start of each featured session, the newest failures and the newest successes. */
+/**
+ * The events that the page lists individually: the start of each featured session, the newest failures and the
+ * newest successes.
+ */
 export class Sample {
   private readonly sessionPlaces: ReadonlyMap<string | undefined, number>;
   private readonly inSessions: Kept[][];
@@ -33,7 +36,7 @@ export class Sample {
   }
 
   add(event: AuditEvent): void {
-    const session = this.sessionPlaces.get(sessionKeyOf(event));
+    const session = this.sessionPlaces.get(sessionKey(event));
     const calls = this.inSessions[session ?? -1];
     const kept = {
       event: { ...event, entry: undefined },
@@ -46,7 +49,7 @@ export class Sample {
   }
 
   rows(axes: Axes): EventRow[] {
-    // What one outcome does not use, the other may.
+    // Successes may use the room that failures leave, and the other way round.
     keepNewest(
       this.failures,
       Math.max(ROWS_OF_EACH_OUTCOME, 2 * ROWS_OF_EACH_OUTCOME - this.successes.length),
@@ -61,14 +64,14 @@ export class Sample {
     ]) {
       const { id, parentId, component, user, target, duration, error } = event;
       const texts = {
-        id: labelOf(id),
-        parentId: labelOf(parentId) || undefined,
-        component: labelOf(component),
-        user: labelOf(user),
-        target: labelOf(target),
-        error: labelOf(error) || undefined,
+        id: toLabel(id),
+        parentId: toLabel(parentId) || undefined,
+        component: toLabel(component),
+        user: toLabel(user),
+        target: toLabel(target),
+        error: toLabel(error) || undefined,
       };
-      const row = { at: axes.pointOf(event), time, ...texts, duration, session };
+      const row = { at: axes.toPoint(event), time, ...texts, duration, session };
       bytes += Buffer.byteLength(embedded(row));
       if (bytes > MAX_ROW_BYTES) break;
       rows.push({ row, time, place });

@@ -17,7 +17,7 @@ export interface SessionFacts {
   calls: number;
 }
 
-/** The first reading of a log: its span of time, its most frequent names, and its sessions. */
+/** The first pass over a log. It finds the time span, the most frequent names and the sessions. */
 export class Survey {
   count = 0;
   from = Number.POSITIVE_INFINITY;
@@ -43,12 +43,12 @@ export class Survey {
   }
 
   /** Most frequent first. */
-  namesOf(dimension: NamedDimension): string[] {
+  topNames(dimension: NamedDimension): string[] {
     return [...(this.names.get(dimension) ?? [])].sort(([, a], [, b]) => b - a).map(([name]) => name);
   }
 
   private addToSession(event: AuditEvent): void {
-    const key = sessionKeyOf(event);
+    const key = sessionKey(event);
     if (key === undefined || (!this.sessions.has(key) && this.sessions.size >= MAX_SESSIONS)) return;
     const { user, client, session, component } = event;
     const facts = this.sessions.get(key) ?? {
@@ -65,8 +65,11 @@ export class Survey {
   }
 }
 
-/** A client without a session counts as one for each user, program, address and day. Undefined for what no client did. */
-export function sessionKeyOf({
+/**
+ * A client without a session counts as one session for each user, program, address and day. Returns undefined for
+ * an event that no client caused.
+ */
+export function sessionKey({
   session,
   userId,
   user,
@@ -81,7 +84,7 @@ export function sessionKeyOf({
 }
 
 /** A name as the page shows it. */
-export function labelOf(name: string): string {
+export function toLabel(name: string): string {
   const text = printable(truncateToChars(name, LABEL_CHARS + 1));
   return text.length > LABEL_CHARS ? `${truncateToChars(text, LABEL_CHARS)}…` : text;
 }

@@ -1,19 +1,25 @@
 import type { Position } from '../../audit/chain/format.js';
 import { ChainStore, type Stored, shortHash } from './chain-store.js';
-import { type Findings, nameOf, type Place } from './findings.js';
+import { describeRecord, type Findings, type Place } from './findings.js';
 
-/** A running gateway seals within two seconds, so a longer stretch has had its checkpoints taken out. */
-const LONGEST_UNSEALED_MS = 60_000;
+/**
+ * A running gateway writes a checkpoint within two seconds, so a longer stretch without one has had its checkpoints
+ * removed.
+ */
+const LONGEST_UNSIGNED_MS = 60_000;
 
-/** Word from outside a chain's records that it had this hash at this place: a checkpoint, or the next chain's start. */
+/**
+ * Evidence from outside a chain's records that it had this hash at this position: a checkpoint, or the start of the
+ * next chain.
+ */
 export interface Witness extends Position, Place {
-  /** Its signature is good, or it is itself sealed. */
+  /** Its signature is valid, or it is itself covered by a valid checkpoint. */
   readonly isTrusted: boolean;
   readonly isCheckpoint: boolean;
   readonly isFinal: boolean;
 }
 
-/** A record that does not match its own hash, or that is a second one with its number. */
+/** A record that does not match its own hash, or that has the same number as another. */
 export interface Suspect extends Place {
   readonly seq: number;
   readonly auditId: string;
@@ -25,10 +31,10 @@ export class ChainCheck {
   readonly store = new ChainStore();
   readonly witnesses: Witness[] = [];
   readonly suspects: Suspect[] = [];
-  /** What its first record names as the last one before it in the file. */
+  /** The record that this chain's first record names as the one before it in the file. */
   after: (Position & Place) | undefined;
-  /** The last record that a trusted witness vouches for. */
-  sealedThrough = 0;
+  /** The last record that trusted evidence covers. */
+  signedThrough = 0;
   oldestTime = Number.POSITIVE_INFINITY;
   private readonly edited = new Set<number>();
 
@@ -37,10 +43,13 @@ export class ChainCheck {
     private readonly findings: Findings,
   ) {}
 
-  /** Rotation removes the oldest lines. With `hasOlderLines` from the same file, it cannot have taken this chain's start. */
+  /**
+   * Rotation removes the oldest lines. But with `hasOlderLines` from the same file, it cannot have removed this
+   * chain's start.
+   */
   check(hasOlderLines: boolean): void {
     for (const suspect of this.suspects) this.judge(suspect);
-    // Nor can it have taken a record that came after a checkpoint which is here.
+    // Nor can rotation have removed a record that came after a checkpoint which is still here.
     const earliest = this.witnesses.reduce(
       (least, { seq, isCheckpoint }) => (isCheckpoint ? Math.min(least, seq) : least),
       Number.POSITIVE_INFINITY,
@@ -55,15 +64,15 @@ export class ChainCheck {
       }
       previous = record;
     }
-    for (const witness of this.witnesses) this.hear(witness);
+    for (const witness of this.witnesses) this.checkWitness(witness);
     this.checkEnd(presentFrom);
   }
 
-  /** For when keys were given. */
-  checkSeals(): void {
-    const start = this.store.get(Math.max(this.sealedThrough + 1, this.store.first));
+  /** Checks that checkpoints cover the records. It is called only if keys were given. */
+  checkCoverage(): void {
+    const start = this.store.get(Math.max(this.signedThrough + 1, this.store.first));
     if (!start) return;
-    const name = nameOf(this.id, start.seq, start.auditId);
+    const name = describeRecord(this.id, start.seq, start.auditId);
     const hasSeal = this.witnesses.some(({ isTrusted }) => isTrusted);
     if (!hasSeal)
       this.findings.add(
@@ -71,7 +80,7 @@ export class ChainCheck {
         start,
         `no checkpoint signed with the key covers ${name} or any after it`,
       );
-    else if (this.spanFrom(start.seq) > LONGEST_UNSEALED_MS)
+    else if (this.spanFrom(start.seq) > LONGEST_UNSIGNED_MS)
       this.findings.add(
         'unsigned',
         start,
@@ -79,7 +88,7 @@ export class ChainCheck {
       );
   }
 
-  /** Over all the records, since a forger chooses the times of the first and the last. */
+  /** The span is taken over all the records, because a forger can choose the times of the first and the last. */
   private spanFrom(first: number): number {
     let [earliest, latest] = [Number.POSITIVE_INFINITY, Number.NEGATIVE_INFINITY];
     for (const { time } of this.store.inOrder(first)) {
@@ -93,10 +102,10 @@ export class ChainCheck {
     const stored = this.store.get(seq);
     if (!stored) {
       this.edited.add(seq);
-      this.findings.add('edited', place, `${nameOf(this.id, seq, auditId)} does not match its hash`);
+      this.findings.add('edited', place, `${describeRecord(this.id, seq, auditId)} does not match its hash`);
       return;
     }
-    // Of two records with one number, the real one is the one that something later vouches for.
+    // Of two records with the same number, the real one is the one that a later record or checkpoint confirms.
     const vouched =
       this.store.get(seq + 1)?.prev ??
       shortHash(this.witnesses.find((witness) => witness.seq === seq)?.hash ?? '');
@@ -106,15 +115,15 @@ export class ChainCheck {
     this.findings.add(
       'inserted',
       forged,
-      `${nameOf(this.id, seq, forged.auditId)} has the number of another record`,
+      `${describeRecord(this.id, seq, forged.auditId)} has the number of another record`,
     );
   }
 
-  private hear(witness: Witness): void {
+  private checkWitness(witness: Witness): void {
     const record = this.store.get(witness.seq);
     if (!record) return;
     if (record.hash !== shortHash(witness.hash)) this.rewritten(record, 'a checkpoint or the next chain');
-    else if (witness.isTrusted) this.sealedThrough = Math.max(this.sealedThrough, witness.seq);
+    else if (witness.isTrusted) this.signedThrough = Math.max(this.signedThrough, witness.seq);
   }
 
   private checkEnd(presentFrom: number): void {
@@ -133,14 +142,14 @@ export class ChainCheck {
       this.findings.add(
         'inserted',
         late,
-        `${nameOf(this.id, late.seq, late.auditId)} comes after the chain's final checkpoint`,
+        `${describeRecord(this.id, late.seq, late.auditId)} comes after the chain's final checkpoint`,
       );
   }
 
   private rewritten(record: Stored, by: string): void {
     if (this.edited.has(record.seq)) return;
     this.edited.add(record.seq);
-    const name = nameOf(this.id, record.seq, record.auditId);
+    const name = describeRecord(this.id, record.seq, record.auditId);
     this.findings.add(
       'edited',
       record,

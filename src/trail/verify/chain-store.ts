@@ -1,13 +1,13 @@
-/** Small, because a log of stdio gateways has thousands of short chains. */
+/** Pages are small, because a log of stdio gateways has thousands of short chains. */
 const PAGE_RECORDS = 64;
-/** Half of a SHA-256, which is still out of reach of a search for another text with the same value. */
+/** Half of a SHA-256 is kept. Finding another record with the same value is still out of reach. */
 const HASH_BYTES = 16;
 const OFFSETS = { hash: 0, prev: 16, auditId: 32, time: 48, line: 56, file: 64, end: 68 };
 
-/** What the verifier keeps of a record whose own hash is right. */
+/** What the verifier keeps of a record whose own hash is correct. */
 export interface Stored {
   readonly seq: number;
-  /** Cut by `shortHash`. */
+  /** Truncated by `shortHash`. */
   readonly hash: string;
   readonly prev: string;
   readonly auditId: string;
@@ -45,7 +45,7 @@ export class ChainStore {
   get(seq: number): Stored | undefined {
     const page = this.pages.get(Math.floor(seq / PAGE_RECORDS));
     const at = (seq % PAGE_RECORDS) * OFFSETS.end;
-    // Lines count from 1, so a zero is an empty place.
+    // Lines count from 1, so a zero marks an empty slot.
     const line = page?.readDoubleLE(at + OFFSETS.line);
     if (!page || !line) return undefined;
     const hex = (offset: number): string => page.toString('hex', at + offset, at + offset + 16);

@@ -11,7 +11,7 @@ export interface Finding extends Place {
   readonly message: string;
 }
 
-/** Counts every finding, and keeps those that stand earliest in the input. */
+/** Counts every finding, and keeps those that come earliest in the input. */
 export class Findings {
   count = 0;
   private kept: Finding[] = [];
@@ -26,7 +26,7 @@ export class Findings {
   }
 }
 
-export function nameOf(chainId: string, seq: number, auditId?: string): string {
+export function describeRecord(chainId: string, seq: number, auditId?: string): string {
   const uuid = auditId?.replace(/^(\w{8})(\w{4})(\w{4})(\w{4})(\w{12})$/, '$1-$2-$3-$4-$5');
   return uuid ? `event ${uuid} (seq ${seq} of chain ${chainId})` : `seq ${seq} of chain ${chainId}`;
 }

@@ -1,40 +1,41 @@
 import { type KeyObject, verify } from 'node:crypto';
 import {
   CHAIN_VERSION,
-  extraOf,
-  hashOf,
+  hashRecord,
   isHash,
   isPosition,
   type Position,
   parseLine,
+  readExtra,
   signedBytes,
 } from '../../audit/chain/format.js';
 import { asObject, asString, type JsonObject } from '../../util/json.js';
-import { eventOf } from '../event.js';
+import { parseEvent } from '../event.js';
 import type { Entry } from '../input/reader.js';
 import { ChainCheck } from './chain-check.js';
 import { afterOlderLines, oldestFirst } from './chain-order.js';
 import { shortHash } from './chain-store.js';
-import { Findings, nameOf, type Place } from './findings.js';
+import { describeRecord, Findings, type Place } from './findings.js';
 
-/** Past this many suspect records in a chain, each is called edited without a look at its neighbours. */
+/** Beyond this many suspect records in a chain, each is reported as edited without checking its neighbours. */
 const MAX_SUSPECTS = 10_000;
 
+/** The result of verifying a log. */
 export interface Verdict {
   readonly isIntact: boolean;
   readonly records: number;
   readonly chains: number;
-  /** How many records a good signature covers; undefined when no key was given. */
+  /** How many records a valid signature covers. It is undefined if no key was given. */
   readonly sealed: number | undefined;
   readonly problemCount: number;
-  /** The earliest, each with its file and line. */
+  /** The earliest problems, each with its file and line. */
   readonly problems: readonly string[];
-  /** What the input cannot show, though nothing in it is wrong. */
+  /** What the input cannot prove, although nothing in it is wrong. */
   readonly gaps: readonly string[];
   readonly notes: readonly string[];
 }
 
-/** Checks the chains in a log. The order of its lines does not matter, and nor do repeats. */
+/** Verifies the chains in a log. Neither the order of the lines nor duplicates matter. */
 export class Verifier {
   private readonly findings = new Findings();
   private readonly chains = new Map<string, ChainCheck>();
@@ -49,7 +50,7 @@ export class Verifier {
   take(entry: Entry): void {
     if (!this.files.includes(entry.file)) this.files.push(entry.file);
     const place = { file: this.files.indexOf(entry.file), line: entry.line };
-    const { chain, checkpoint } = extraOf(entry.value);
+    const { chain, checkpoint } = readExtra(entry.value);
     const { version } = asObject(chain ?? checkpoint);
     if (typeof version === 'number' && version > CHAIN_VERSION) {
       this.findings.add(
@@ -59,7 +60,7 @@ export class Verifier {
       );
     } else if (isPosition(chain)) {
       this.takeRecord(entry, chain, place);
-    } else if (eventOf(entry)) {
+    } else if (parseEvent(entry)) {
       this.unchained++;
       this.findings.add(
         chain ? 'edited' : 'inserted',
@@ -72,7 +73,7 @@ export class Verifier {
   }
 
   conclude(): Verdict {
-    // Newest first, because a chain's sealed start vouches for the end of the one before it.
+    // The newest comes first, because a chain's signed start confirms the end of the chain before it.
     const chains = oldestFirst(this.chains).reverse();
     const later = afterOlderLines(chains.toReversed());
     const gaps: string[] = [];
@@ -80,9 +81,9 @@ export class Verifier {
     for (const chain of chains) {
       const hasOlderLines = later.has(chain);
       chain.check(hasOlderLines);
-      if (this.keys.length > 0) chain.checkSeals();
-      gaps.unshift(...this.followLink(chain, hasOlderLines), ...this.gapsIn(chain, hasOlderLines));
-      sealed += Math.max(0, chain.sealedThrough - chain.store.first + 1);
+      if (this.keys.length > 0) chain.checkCoverage();
+      gaps.unshift(...this.followLink(chain, hasOlderLines), ...this.findGaps(chain, hasOlderLines));
+      sealed += Math.max(0, chain.signedThrough - chain.store.first + 1);
     }
     const problems = this.findings.earliest.map(
       ({ file, line, kind, message }) => `${this.files[file]}:${line}: ${kind}: ${message}`,
@@ -108,7 +109,7 @@ export class Verifier {
 
   private takeRecord(entry: Entry, link: JsonObject & Position, place: Place): void {
     const { id, seq, prev, after } = link;
-    const chain = this.chainOf(id);
+    const chain = this.findChain(id);
     const auditId = asString(entry.value.audit_id) ?? '';
     const time = Date.parse(asString(entry.value.logged_at) ?? '');
     const isWhole = matchesHash(entry.json, link.hash);
@@ -127,13 +128,14 @@ export class Verifier {
     this.records++;
     if (!record || known) {
       if (chain.suspects.length < MAX_SUSPECTS) chain.suspects.push({ ...place, seq, auditId, record });
-      else this.findings.add('edited', place, `${nameOf(id, seq, auditId)} does not fit its chain`);
+      else this.findings.add('edited', place, `${describeRecord(id, seq, auditId)} does not fit its chain`);
       return;
     }
     chain.store.put(record);
-    // Every seal covers the first record. A later one may be in the unsealed tail, where anyone can write.
+    // Only the first record's `after` is used, because every checkpoint covers it. A later record may be in the
+    // unsigned tail, where anyone can write.
     if (seq === 1 && isPosition(after)) chain.after = { ...after, ...place };
-    const { lost_before: lost } = extraOf(entry.value);
+    const { lost_before: lost } = readExtra(entry.value);
     if (typeof lost === 'number') this.lost += lost;
     chain.oldestTime = Math.min(chain.oldestTime, time);
   }
@@ -150,7 +152,7 @@ export class Verifier {
       verify(null, signed, key, Buffer.from(asString(signature) ?? '', 'base64')),
     );
     if (isTrusted || this.keys.length === 0)
-      this.chainOf(id).witnesses.push({
+      this.findChain(id).witnesses.push({
         id,
         seq,
         hash,
@@ -163,12 +165,15 @@ export class Verifier {
       this.findings.add(
         'unsigned',
         place,
-        `the checkpoint at ${nameOf(id, seq)} is not signed with the key, or has been changed`,
+        `the checkpoint at ${describeRecord(id, seq)} is not signed with the key, or has been changed`,
       );
   }
 
-  /** Hands a chain's word on the record before it to that record's chain. */
-  private followLink({ after, sealedThrough, id }: ChainCheck, hasOlderLines: boolean): string[] {
+  /** Passes what a chain says about the record before it to that record's chain, as evidence. */
+  private followLink(
+    { after, signedThrough: sealedThrough, id }: ChainCheck,
+    hasOlderLines: boolean,
+  ): string[] {
     if (!after) return [];
     const earlier = this.chains.get(after.id);
     earlier?.witnesses.push({ ...after, isTrusted: sealedThrough > 0, isCheckpoint: false, isFinal: false });
@@ -179,8 +184,8 @@ export class Verifier {
     return [];
   }
 
-  private gapsIn(
-    { id, store, sealedThrough, witnesses, suspects }: ChainCheck,
+  private findGaps(
+    { id, store, signedThrough: sealedThrough, witnesses, suspects }: ChainCheck,
     hasOlderLines: boolean,
   ): string[] {
     if (store.last === 0) return [];
@@ -219,7 +224,7 @@ export class Verifier {
     ];
   }
 
-  private chainOf(id: string): ChainCheck {
+  private findChain(id: string): ChainCheck {
     const chain = this.chains.get(id) ?? new ChainCheck(id, this.findings);
     this.chains.set(id, chain);
     return chain;
@@ -230,8 +235,8 @@ export class Verifier {
 function matchesHash(json: string, hash: string): boolean {
   try {
     const record = parseLine(json);
-    asObject(extraOf(record).chain).hash = undefined;
-    return hashOf(record) === hash;
+    asObject(readExtra(record).chain).hash = undefined;
+    return hashRecord(record) === hash;
   } catch {
     return false;
   }

@@ -10,7 +10,7 @@ function escaper(pattern: RegExp, replace: (character: string) => string) {
     budget.spendOnText(text.length);
     let escaped = '';
     let copiedTo = 0;
-    // `replace` would collect every match before the first could be paid for.
+    // `replace` would collect every match before the first could be charged to the budget.
     for (const { 0: character, index } of text.matchAll(pattern)) {
       budget.spend(2);
       escaped += text.slice(copiedTo, index) + replace(character);

@@ -9,12 +9,12 @@ import {
   type Statement,
 } from './syntax.js';
 import {
-  admit,
+  fromData,
   isAbsent,
   isMap,
   isTrue,
   isWhole,
-  keysOf,
+  listKeys,
   Missing,
   member,
   present,
@@ -33,10 +33,11 @@ export function evaluate(program: Program, data: unknown): string {
   return new Evaluator(program).render(data);
 }
 
-function frameOf(dot: unknown): Frame {
+function createFrame(dot: unknown): Frame {
   return { dot, variables: new Map([[ROOT_SLOT, dot]]) };
 }
 
+/** Evaluates a parsed template against its data. */
 class Evaluator {
   private readonly budget = new Budget();
   private output = '';
@@ -48,7 +49,7 @@ class Evaluator {
 
   render(data: unknown): string {
     try {
-      this.body(this.program.main, frameOf(data));
+      this.body(this.program.main, createFrame(data));
       return this.output;
     } catch (error) {
       throw error instanceof Fault ? new Fault(error.message, this.offset) : error;
@@ -88,7 +89,7 @@ class Evaluator {
         return statement.kind;
       case 'template': {
         const dot = statement.value ? this.value(statement.value, frame) : new Missing('.');
-        return this.body(this.program.templates.get(statement.name) ?? [], frameOf(dot));
+        return this.body(this.program.templates.get(statement.name) ?? [], createFrame(dot));
       }
       case 'range':
         return this.range(statement, frame);
@@ -115,8 +116,8 @@ class Evaluator {
     let isEmpty = true;
     for (const [key, item] of this.entries(this.pipeline(range, frame), range.value.label)) {
       isEmpty = false;
-      const dot = admit(item, this.budget);
-      if (keySlot !== undefined) variables.set(keySlot, admit(key, this.budget));
+      const dot = fromData(item, this.budget);
+      if (keySlot !== undefined) variables.set(keySlot, fromData(key, this.budget));
       if (itemSlot !== undefined) variables.set(itemSlot, dot);
       if (this.body(range.body, { dot, variables }) === 'break') break;
     }
@@ -125,7 +126,7 @@ class Evaluator {
 
   private *entries(value: unknown, label: string): Generator<[unknown, unknown]> {
     if (Array.isArray(value)) yield* value.entries();
-    else if (isMap(value)) for (const key of keysOf(value, this.budget).sort()) yield [key, value[key]];
+    else if (isMap(value)) for (const key of listKeys(value, this.budget).sort()) yield [key, value[key]];
     else if (isWhole(value)) for (let index = 0; index < value; index++) yield [index, index];
     else if (!isAbsent(value)) throw new Fault(`cannot range over ${label}, which is ${typeOf(value)}`);
   }

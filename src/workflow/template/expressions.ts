@@ -17,7 +17,7 @@ export interface Scope {
   readonly inRange: boolean;
 }
 
-/** Every use of a variable copies its path, so a longer one is not followed. */
+/** Every use of a variable copies its path, so a longer path is not tracked. */
 const MAX_PATH_LENGTH = 500;
 const CONSTANTS = new Map(Object.entries({ true: true, false: false, nil: null }));
 
@@ -27,8 +27,9 @@ export function findVariable(scope: Scope, { text, offset }: Token): Variable {
   return variable;
 }
 
+/** Parses the pipelines inside an action. */
 export class ExpressionParser {
-  /** Those that read a known path, without the ones that only lead to a longer path. */
+  /** The expressions that read a known path. Those that are only the start of a longer path are left out. */
   private readonly reads = new Set<Expression>();
 
   constructor(private readonly cursor: Cursor) {}
@@ -128,7 +129,7 @@ export class ExpressionParser {
     const label = path ? pathLabel(path) : this.cursor.sourceFrom(offset);
     const lookup: Expression = { kind: 'lookup', base, keys, offset, label, path };
     this.reads.delete(base);
-    // Up to a computed key, the path is read all the same.
+    // With a computed key, the path up to that key still counts as read.
     this.reads.add(path ? lookup : { ...lookup, path: known });
     return lookup;
   }

@@ -3,15 +3,15 @@ import { escapeHtml, escapeJs, escapeJson, escapeQuery, quote } from './escapes.
 import { type Budget, checkSize, Fault } from './limits.js';
 import { printf } from './printf.js';
 import {
-  admit,
-  bytesOf,
+  fromData,
   isAbsent,
   isMap,
   isNumber,
   isTrue,
   isWhole,
-  keysOf,
+  listKeys,
   Missing,
+  toBytes,
   toJson,
   toText,
   typeOf,
@@ -25,7 +25,7 @@ export interface Builtin {
   readonly run: Run;
 }
 
-/** `and`, `or` and `index` are not here: the parser gives them expressions of their own. */
+/** `and`, `or` and `index` are not here, because the parser gives them expressions of their own. */
 export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
   Object.entries<Builtin>({
     not: { arity: [1, 1], takesMissing: true, run: ([value], budget) => !isTrue(value, budget) },
@@ -42,7 +42,7 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
     len: {
       arity: [1, 1],
       run: ([value], budget) =>
-        (isMap(value) ? keysOf(value, budget) : sequence(value, budget, 'len')).length,
+        (isMap(value) ? listKeys(value, budget) : sequence(value, budget, 'len')).length,
     },
     slice: { arity: [1, 3], run: slice },
     print: printer((text) => text),
@@ -83,7 +83,7 @@ function comparison(holds: (order: number) => boolean): Builtin {
 
 /** As in Go, a string is a sequence of UTF-8 bytes. */
 function sequence(value: unknown, budget: Budget, name: string): Buffer | unknown[] {
-  if (typeof value === 'string') return bytesOf(value, budget);
+  if (typeof value === 'string') return toBytes(value, budget);
   if (Array.isArray(value)) return value;
   throw new Fault(`${name} cannot be used on ${typeOf(value)}`);
 }
@@ -122,10 +122,10 @@ function fromJson(text: string, budget: Budget): unknown {
   // Parsing is several times slower than copying.
   budget.spendOnText(4 * text.length);
   try {
-    return admit(parseJson(text), budget);
+    return fromData(parseJson(text), budget);
   } catch (error) {
     if (error instanceof Fault) throw error;
-    // The message of a SyntaxError quotes the text.
+    // The message of a SyntaxError is not used, because it quotes the data.
     throw new Fault(
       error instanceof JsonTooDeepError ? `fromJson: ${error.message}` : 'fromJson needs valid JSON',
     );

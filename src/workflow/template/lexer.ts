@@ -10,7 +10,7 @@ const PATTERNS = [
 ] as const;
 
 export interface Token {
-  /** An action is the tokens up to a `close`; its opening braces leave none. */
+  /** An action consists of the tokens up to a `close`. Its opening braces produce no token. */
   readonly kind: (typeof PATTERNS)[number][0] | 'text' | 'close' | 'eof';
   readonly text: string;
   readonly offset: number;
@@ -105,6 +105,7 @@ function readToken(source: string, offset: number): Token {
   throw new Fault(isQuote ? 'a quote is not closed' : `unexpected ${JSON.stringify(character)}`, offset);
 }
 
+/** A position in a list of tokens. */
 export class Cursor {
   private index = 0;
 
@@ -140,7 +141,7 @@ export class Cursor {
     if (token.kind !== 'close') throw new Fault(`expected }}, not ${token.text}`, token.offset);
   }
 
-  /** `.a.b` is one value and `.a .b` is two. */
+  /** Whether there is no space before the next token. `.a.b` is one value, and `.a .b` is two. */
   touchesPrevious(): boolean {
     return this.peek().offset === this.consumedTo();
   }

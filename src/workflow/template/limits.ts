@@ -5,9 +5,9 @@ const MAX_STEPS = 2_000_000;
 const CHARACTERS_PER_STEP = 32;
 const MAX_TEXT_MIB = 10;
 
-/** Becomes a `TemplateError`. It may reach the audit log, so it never quotes data. */
+/** An error that becomes a `TemplateError`. It may reach the audit log, so it never quotes data. */
 export class Fault extends Error {
-  /** Without an offset, the place is whatever was being evaluated. */
+  /** Without an offset, the error is placed at whatever was being evaluated. */
   constructor(
     message: string,
     readonly offset?: number,
@@ -16,7 +16,7 @@ export class Fault extends Error {
   }
 }
 
-/** Rendering blocks the event loop, so all of its work is counted. */
+/** Limits the work of one render, because rendering blocks the event loop. */
 export class Budget {
   private steps = 0;
 

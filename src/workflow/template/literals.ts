@@ -13,7 +13,7 @@ export function unquote(text: string, offset: number): string | number {
   const isString = text.startsWith('"');
   const value = body.replace(ESCAPE, (_, bytes: string | undefined, name: string) => {
     if (bytes)
-      return Buffer.from(bytes.split('\\').slice(1).map(byteOf)).toString(isString ? 'utf8' : 'latin1');
+      return Buffer.from(bytes.split('\\').slice(1).map(parseByte)).toString(isString ? 'utf8' : 'latin1');
     const code = Number.parseInt(name.slice(1), 16);
     if (code <= 0x10ffff) return String.fromCodePoint(code);
     const character = name === "'" ? name : SHORT_ESCAPES.get(name);
@@ -26,7 +26,7 @@ export function unquote(text: string, offset: number): string | number {
   throw new Fault('single quotes hold one character: write a string in double quotes', offset);
 }
 
-function byteOf(digits: string): number {
+function parseByte(digits: string): number {
   return Number(digits.startsWith('x') ? `0${digits}` : `0o${digits}`);
 }
 

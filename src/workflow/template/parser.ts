@@ -23,6 +23,7 @@ function templateScope(root: Path | undefined, depth: number): Scope {
   return { dot: root, variables: [{ name: '$', slot: ROOT_SLOT, path: root }], depth, inRange: false };
 }
 
+/** Parses the statements of a template. */
 class Parser {
   private readonly expressions: ExpressionParser;
   private readonly templates = new Map<string, Body>();
@@ -94,7 +95,7 @@ class Parser {
     const { cursor } = this;
     let body: Body = [];
     if (cursor.accept('else')) {
-      // A chain shares one {{end}}, which its last link takes.
+      // An `else if` chain has only one {{end}}, which its last branch consumes.
       if (cursor.sees('if') || cursor.sees('with')) return [this.statement(scope)];
       cursor.close();
       body = this.body(scope);
@@ -119,7 +120,7 @@ class Parser {
     const slots = names.map((name) => {
       if (assigns) {
         const variable = findVariable(scope, name);
-        // Whether the assignment runs is not known here.
+        // The parser cannot know whether the assignment will run, so the variable's path is no longer known.
         variable.path = undefined;
         return variable.slot;
       }

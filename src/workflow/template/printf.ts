@@ -1,6 +1,6 @@
 import { quote } from './escapes.js';
 import { type Budget, checkSize, Fault } from './limits.js';
-import { bytesOf, isNumber, isWhole, toText, typeOf } from './values.js';
+import { isNumber, isWhole, toBytes, toText, typeOf } from './values.js';
 
 const DIRECTIVE = /%([-+# 0]*)(\d*)(?:\.(\d*))?(.?)/gs;
 const VERBS = 'vsqtcdboxXfFeEgG';
@@ -50,8 +50,8 @@ function formatValue(value: unknown, directive: Directive, budget: Budget): stri
   const { flags, verb, precision } = directive;
   const isSigned = isNumber(value) && !'sqtc'.includes(verb);
   const body = isSigned
-    ? digitsOf(value < 0 ? -value : value, directive, budget)
-    : textOf(value, directive, budget);
+    ? formatDigits(value < 0 ? -value : value, directive, budget)
+    : formatText(value, directive, budget);
   if (body === undefined) throw new Fault(`printf cannot format ${typeOf(value)} with %${verb}`);
   const sign = !isSigned ? '' : value < 0 ? '-' : (['+', ' '].find((flag) => flags.includes(flag)) ?? '');
   const prefix = sign + (flags.includes('#') ? (PREFIXES.get(verb) ?? '') : '');
@@ -74,7 +74,7 @@ function firstCharacters(text: string, count: number): string {
   return text.slice(0, end);
 }
 
-function textOf(value: unknown, { verb, precision }: Directive, budget: Budget): string | undefined {
+function formatText(value: unknown, { verb, precision }: Directive, budget: Budget): string | undefined {
   if (verb === 't') return typeof value === 'boolean' ? String(value) : undefined;
   if (verb === 'c')
     return isWhole(value) && value >= 0 && value <= 0x10ffff
@@ -84,10 +84,14 @@ function textOf(value: unknown, { verb, precision }: Directive, budget: Budget):
   const text = precision === undefined ? whole : firstCharacters(whole, precision);
   if (verb === 'v' || verb === 's') return text;
   if (verb === 'q') return quote(text, budget);
-  return 'xX'.includes(verb) && typeof value === 'string' ? bytesOf(text, budget).toString('hex') : undefined;
+  return 'xX'.includes(verb) && typeof value === 'string' ? toBytes(text, budget).toString('hex') : undefined;
 }
 
-function digitsOf(size: number | bigint, { verb, precision }: Directive, budget: Budget): string | undefined {
+function formatDigits(
+  size: number | bigint,
+  { verb, precision }: Directive,
+  budget: Budget,
+): string | undefined {
   const plain = toText(size, budget);
   const radix = RADIXES.get(verb);
   if (radix)

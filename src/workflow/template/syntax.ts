@@ -5,7 +5,7 @@ export type Path = readonly string[];
 
 export type Expression = {
   readonly offset: number;
-  /** What an error calls it, should it have no value. */
+  /** How an error refers to the expression if it has no value. */
   readonly label: string;
   readonly path?: Path | undefined;
 } & (

@@ -4,7 +4,7 @@ import { Fault } from './limits.js';
 import { parse } from './parser.js';
 import type { Program } from './syntax.js';
 
-/** The line and column count from 1. The message holds neither them nor any value from the data. */
+/** The line and column count from 1. The message contains neither of them, nor any value from the data. */
 export class TemplateError extends Error {
   constructor(
     message: string,
@@ -17,7 +17,7 @@ export class TemplateError extends Error {
 
 /** Go's `text/template` over JSON. Parsing and rendering both throw `TemplateError`. */
 export class Template {
-  /** Each chain of keys from the root that it is known to read, as `['steps', 'a', 'output']`. */
+  /** Each path from the root that the template is known to read, such as `['steps', 'a', 'output']`. */
   readonly references: readonly (readonly string[])[];
   private readonly program: Program;
 

@@ -3,7 +3,7 @@ import { isObject, type JsonObject } from '../../util/json.js';
 import { isLongInteger, restoreLongIntegers } from '../../util/wire-json.js';
 import { type Budget, checkDepth, checkSize, Fault, MAX_RUN_DEPTH } from './limits.js';
 
-/** What a path that leads nowhere evaluates to. */
+/** The value of a path that does not exist. */
 export class Missing {
   constructor(readonly label: string) {}
 }
@@ -36,43 +36,46 @@ export function typeOf(value: unknown): string {
   return typeof value === 'object' ? 'a map' : `a ${typeof value}`;
 }
 
-/** Whatever is taken out of the data passes here, so no string that a template holds has the mark of a long integer. */
-export function admit(value: unknown, budget: Budget): unknown {
+/**
+ * Every value that is read from the data passes through here, so that no string in a template has the marker of a
+ * long integer.
+ */
+export function fromData(value: unknown, budget: Budget): unknown {
   if (typeof value !== 'string') return value ?? null;
   budget.spendOnText(value.length);
   const text = restoreLongIntegers(value);
-  return isLongInteger(value) && /^-?\d+$/.test(text) ? integerOf(text, budget) : text;
+  return isLongInteger(value) && /^-?\d+$/.test(text) ? parseInteger(text, budget) : text;
 }
 
-function integerOf(digits: string, budget: Budget): bigint {
+function parseInteger(digits: string, budget: Budget): bigint {
   // JSON allows any number of digits, and converting them takes more than linear time.
   budget.spendOnText(digits.length ** 2);
   return BigInt(digits);
 }
 
-/** Undefined when there is no such member. */
+/** Returns undefined if there is no such member. */
 export function member(base: unknown, key: unknown, label: string, budget: Budget): unknown {
   if (isAbsent(base)) return undefined;
   if (isMap(base) && (typeof key === 'string' || isWhole(key))) {
     const name = String(key);
     budget.spendOnText(name.length);
-    return Object.hasOwn(base, name) && base[name] !== undefined ? admit(base[name], budget) : undefined;
+    return Object.hasOwn(base, name) && base[name] !== undefined ? fromData(base[name], budget) : undefined;
   }
-  if (isWhole(key) && typeof base === 'string') return bytesOf(base, budget)[Number(key)];
+  if (isWhole(key) && typeof base === 'string') return toBytes(base, budget)[Number(key)];
   if (isWhole(key) && Array.isArray(base)) {
-    return key >= 0 && key < base.length ? admit(base[Number(key)], budget) : undefined;
+    return key >= 0 && key < base.length ? fromData(base[Number(key)], budget) : undefined;
   }
   throw new Fault(`${label}: ${typeOf(base)} cannot be indexed by ${typeOf(key)}`);
 }
 
-export function bytesOf(text: string, budget: Budget): Buffer {
+export function toBytes(text: string, budget: Budget): Buffer {
   budget.spendOnText(text.length);
   return Buffer.from(text);
 }
 
-export function keysOf(map: JsonObject, budget: Budget): string[] {
+export function listKeys(map: JsonObject, budget: Budget): string[] {
   const keys = Object.keys(map).filter((key) => map[key] !== undefined);
-  // The keys of a large map have to be sorted, if only into the order they were added in.
+  // Listing the keys of a large map sorts them, if only into insertion order.
   budget.spend(keys.length * Math.log2(keys.length + 1));
   return keys;
 }
@@ -80,7 +83,7 @@ export function keysOf(map: JsonObject, budget: Budget): string[] {
 export function isTrue(value: unknown, budget: Budget): boolean {
   if (value instanceof Missing) return false;
   if (Array.isArray(value)) return value.length > 0;
-  return isMap(value) ? keysOf(value, budget).length > 0 : Boolean(value);
+  return isMap(value) ? listKeys(value, budget).length > 0 : Boolean(value);
 }
 
 export function toText(value: unknown, budget: Budget): string {
@@ -98,7 +101,7 @@ export function toJson(value: unknown, budget: Budget): string {
   return canonicalJson(value);
 }
 
-/** Pays for writing a value before it is written. Returns the length of its strings and keys. */
+/** Charges the budget for writing a value before it is written. Returns the length of its strings and keys. */
 function measure(value: unknown, depth: number, budget: Budget): number {
   checkDepth(depth, MAX_RUN_DEPTH);
   budget.spend(1);
@@ -108,12 +111,12 @@ function measure(value: unknown, depth: number, budget: Budget): number {
   }
   if (typeof value !== 'object' || value === null) return 0;
   const parts = isObject(value)
-    ? keysOf(value, budget).flatMap((key) => [key, value[key]])
+    ? listKeys(value, budget).flatMap((key) => [key, value[key]])
     : Object.values(value);
   return parts.reduce((size: number, part) => size + measure(part, depth + 1, budget), 0);
 }
 
-/** The shortest digits that give the number back, without an exponent. */
+/** The shortest digits that parse back to the same number, without an exponent. */
 function plainNumber(value: number): string {
   const [mantissa = '', exponent] = String(Math.abs(value)).split('e');
   if (exponent === undefined) return String(value);

@@ -22,7 +22,7 @@ export function totals(view: View): HTMLElement[] {
     [`Tool calls, ${formatCount(routedCalls)} to backends`, formatCount(sum(calls))],
     [`Failed events, ${((100 * failures) / (all || 1)).toFixed(1)}%`, formatCount(failures)],
     ['Access refused', formatCount(ofReason('denied', 'unauthenticated'))],
-    // The last label stands for all that were folded into it.
+    // The last label stands for all the users that were merged into it.
     ['Users', `${formatCount(users.length)}${byBackend.some((row) => row.at(-1)) ? '+' : ''}`],
     ['Backends', formatCount(view.data.backends.filter((component) => sum(byBackend[component])).length)],
   ];

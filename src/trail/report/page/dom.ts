@@ -8,7 +8,7 @@ const ARROW_STEPS: Readonly<Record<string, readonly [number, number]>> = {
   ArrowDown: [0, 1],
 };
 
-/** The only way that anything gets into the page. Text becomes text nodes, so a log cannot supply markup. */
+/** The only way that anything gets into the page. Strings become text nodes, so a log cannot inject markup. */
 export function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   attributes: Attributes = {},
@@ -16,7 +16,7 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 ): HTMLElementTagNameMap[Tag] {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
-    // Through the object model, which the page's content security policy allows.
+    // Styles are set through the object model, which the page's content security policy allows.
     if (name === 'style') node.style.cssText = value ?? '';
     else if (value !== undefined) node.setAttribute(name, value);
   }
@@ -30,7 +30,7 @@ export function button(attributes: Attributes, onClick: () => void, ...children:
   return node;
 }
 
-/** Makes a chart one stop for Tab, within which the arrow keys move. `columns` is the width of a grid. */
+/** Makes a chart a single stop for Tab, within which the arrow keys move. `columns` is the width of a grid. */
 export function withArrowKeys<T extends HTMLElement>(chart: T, columns = 1): T {
   const buttons = [...chart.querySelectorAll('button')];
   const enterAt = (chosen: Element | undefined): void => {

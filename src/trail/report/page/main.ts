@@ -114,7 +114,7 @@ function filterControls(view: View): HTMLElement[] {
   return [...MENUS.map((dimension) => menu(view, dimension)), ...chips, last];
 }
 
-/** For the choices that no chart has room for. */
+/** A menu for the values that no chart has room for. */
 function menu(view: View, dimension: Dimension): HTMLElement {
   const options = [...view.data.labels[dimension].entries()]
     .filter(([, label]) => label)

@@ -1,4 +1,4 @@
-// What the command hands to the page.
+// The data that `vmcp audit report` embeds in the page.
 
 export const DIMENSIONS = ['time', 'component', 'user', 'tool', 'type', 'reason', 'latency'] as const;
 export type Dimension = (typeof DIMENSIONS)[number];
@@ -39,11 +39,14 @@ export interface ReportData {
   readonly source: string;
   readonly start: number;
   readonly bucketMs: number;
-  /** Most frequent first. A place that was folded into the last one, "(others)", has an empty label. */
+  /** The most frequent come first. One that was merged into the last, "(others)", has an empty label. */
   readonly labels: Readonly<Record<Dimension, readonly string[]>>;
   /** The components that are backends, and not the gateway. */
   readonly backends: readonly number[];
-  /** Every event, counted by point: base64 of varints, the step to the next point's key and then its count. */
+  /**
+   * Every event, counted by point. It is base64 of pairs of varints: the difference to the next point's key, and
+   * its count.
+   */
   readonly cells: string;
   /** Newest first. */
   readonly rows: readonly EventRow[];

@@ -1,6 +1,6 @@
 import { button, element, formatCount, formatTime, nothing } from './dom.js';
 import type { EventRow } from './model.js';
-import { type Placed, treeOf } from './tree.js';
+import { buildTree, type TreeNode } from './tree.js';
 import { sum, type View, valueAt } from './view.js';
 
 const PAGE_ROWS = 25;
@@ -18,7 +18,7 @@ export class EventTable {
   private readonly summary = element('span', { role: 'status' });
   private readonly newer = button({}, () => this.turn(-1), 'Newer');
   private readonly older = button({}, () => this.turn(1), 'Older');
-  private matching: Placed<EventRow>[] = [];
+  private matching: TreeNode<EventRow>[] = [];
   private counted = 0;
   private page = 0;
 
@@ -37,10 +37,10 @@ export class EventTable {
     const words = this.search.value.toLowerCase().split(/\s+/);
     const matching = view.data.rows.filter((row) => {
       if (!view.shows(row) || (view.session !== undefined && row.session !== view.session)) return false;
-      const text = [...this.cellsOf(row), row.error, row.parentId].join(' ').toLowerCase();
+      const text = [...this.buildCells(row), row.error, row.parentId].join(' ').toLowerCase();
       return words.every((word) => text.includes(word));
     });
-    this.matching = treeOf(matching.reverse(), 'newest first');
+    this.matching = buildTree(matching.reverse(), 'newest first');
     const isNarrowed = view.session !== undefined || words.some(Boolean);
     this.counted = isNarrowed ? 0 : sum(view.countBy('reason', 'type').map(sum));
     this.turn(-this.page);
@@ -61,19 +61,19 @@ export class EventTable {
       'table',
       { class: 'events' },
       head,
-      element('tbody', {}, ...rows.map((row) => this.rowOf(row))),
+      element('tbody', {}, ...rows.map((row) => this.buildRow(row))),
     );
     this.results.replaceChildren(
       length === 0 ? nothing('No event on this page matches.') : element('div', { class: 'scrolls' }, table),
     );
     const beyond = this.counted > length ? `; the log has ${formatCount(this.counted)} that match` : '';
     this.summary.textContent = `${length === 0 ? 0 : `${formatCount(first + 1)}–${formatCount(first + rows.length)}`} of ${formatCount(length)} on this page${beyond}`;
-    // Not `disabled`, which would throw the keyboard's focus away.
+    // `disabled` would make the button lose the keyboard focus.
     this.newer.ariaDisabled = String(this.page === 0);
     this.older.ariaDisabled = String(this.page === lastPage);
   }
 
-  private cellsOf(row: EventRow): string[] {
+  private buildCells(row: EventRow): string[] {
     const [type, reason] = [
       this.view.label('type', valueAt(row, 'type')),
       this.view.label('reason', valueAt(row, 'reason')),
@@ -90,8 +90,8 @@ export class EventTable {
     ];
   }
 
-  private rowOf({ event: row, depth }: Placed<EventRow>): HTMLElement {
-    const cells = this.cellsOf(row).map((text) => element('td', { title: text }, text));
+  private buildRow({ event: row, depth }: TreeNode<EventRow>): HTMLElement {
+    const cells = this.buildCells(row).map((text) => element('td', { title: text }, text));
     const type = cells[HEADINGS.indexOf('Type')];
     if (depth > 0)
       type?.prepend(

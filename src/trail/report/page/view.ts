@@ -3,7 +3,7 @@ import { DIMENSIONS, type Dimension, type EventRow, type Point, type ReportData 
 
 const COLOURS = 8;
 
-/** The counts of all events, and the filters through which the reader sees them. */
+/** The counts of all events, and the filters that the reader has set. */
 export class View {
   filters: Partial<Point> = {};
   session: number | undefined;
@@ -14,7 +14,7 @@ export class View {
     readonly data: ReportData,
     private readonly changed: () => void,
   ) {
-    const numbers = varintsIn(atob(data.cells));
+    const numbers = decodeVarints(atob(data.cells));
     const sizes = DIMENSIONS.map((dimension) => data.labels[dimension].length);
     this.columns = sizes.map(() => new Uint8Array(numbers.length / 2));
     for (let cell = 0, key = 0; cell < numbers.length / 2; cell++) {
@@ -37,7 +37,10 @@ export class View {
     return place < 0 ? 'var(--neutral)' : `var(--series-${place % COLOURS})`;
   }
 
-  /** Counts by two dimensions. A chart ignores the filters on its `own`, so that it keeps showing the other choices. */
+  /**
+   * Counts by two dimensions. A chart ignores the filters on its `own` dimensions, so that it keeps showing the
+   * other choices.
+   */
   countBy(
     outer: Dimension,
     inner: Dimension,
@@ -70,7 +73,7 @@ export class View {
     this.changed();
   }
 
-  /** A part of a chart, which filters by `point` when pressed and stops when pressed again. */
+  /** Builds a part of a chart that turns the filter for `point` on and off when it is pressed. */
   toggle(
     point: Partial<Point>,
     description: string,
@@ -119,7 +122,7 @@ export function largest(counts: readonly number[], most: number, chosen?: number
   return ranked.filter((index, rank) => rank < most || index === chosen);
 }
 
-function varintsIn(bytes: string): number[] {
+function decodeVarints(bytes: string): number[] {
   const numbers: number[] = [];
   for (let at = 0, value = 0, weight = 1; at < bytes.length; at++) {
     const byte = bytes.charCodeAt(at);

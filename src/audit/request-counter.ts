@@ -5,8 +5,11 @@ const LONGEST_INTERVAL_MS = 10 * 60_000;
 const MAX_ADDRESSES = 1000;
 const NAMED_ADDRESSES = 5;
 
-/** Counts requests that get no event of their own, and reports the count at intervals that grow while they keep coming. */
-export class Tally {
+/**
+ * Counts requests that get no event of their own. It reports the count at intervals that grow while they keep
+ * coming.
+ */
+export class RequestCounter {
   private readonly byAddress = new Map<string, number>();
   private count = 0;
   private since = '';
@@ -14,7 +17,7 @@ export class Tally {
   private timer: NodeJS.Timeout | undefined;
   private reportedAt = Number.NEGATIVE_INFINITY;
 
-  /** `report` tells whether it could; if not, the count carries on. */
+  /** `report` returns whether it could report the count. If it could not, counting continues. */
   constructor(private readonly report: (counted: JsonObject) => boolean) {}
 
   add(address: string): void {

@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream';
 import { createServer } from 'node:tls';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { pluralOf } from '../../src/kubernetes/resources/kinds.js';
+import { pluralName } from '../../src/kubernetes/resources/kinds.js';
 import { certificate } from '../support/certificate.js';
 import {
   bearer,
@@ -72,7 +72,7 @@ test("gateways get the image of the operator's own pod, and every shipped right 
       .list('Service')
       .flatMap(({ metadata }) => metadata.ownerReferences)
       .filter(({ blockOwnerDeletion }) => blockOwnerDeletion)
-      .map(({ kind }) => `update ${pluralOf(kind)}/finalizers`),
+      .map(({ kind }) => `update ${pluralName(kind)}/finalizers`),
   ];
   await expect.poll(() => shipped.filter((grant) => !needed().includes(grant))).toEqual([]);
 });

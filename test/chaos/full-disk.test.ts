@@ -2,11 +2,11 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, renameSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { auditStatus, call, callIds, counts, expectIntact, probe, recordsOf } from '../audit/trail.js';
 import { mockBackend } from '../support/backends.js';
 import { extraOf, startGateway, tempFolder, writeConfig } from '../support/gateway.js';
 import { lacks } from '../support/programs.js';
 import { rawSession } from '../support/raw.js';
-import { auditStatus, call, callIds, counts, expectIntact, probe, recordsOf } from './trail.js';
 
 const limitFileSize = ({ child }, bytes) =>
   execFileSync('prlimit', [`--pid=${child.pid}`, `--fsize=${bytes}:`]);

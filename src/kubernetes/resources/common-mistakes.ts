@@ -6,17 +6,20 @@ import type { Resource } from './resource.js';
 import { isKind, SPECS } from './specs.js';
 
 const TOP_KEYS = ['apiVersion', 'kind', 'metadata', 'spec', 'status'];
-/** Kubernetes' ObjectMeta. */
+/** The fields of Kubernetes' ObjectMeta. */
 const METADATA_KEYS = [
   ...['name', 'namespace', 'labels', 'annotations', 'generateName', 'finalizers', 'ownerReferences'],
   ...['uid', 'resourceVersion', 'generation', 'managedFields', 'selfLink', 'clusterName'],
   ...['creationTimestamp', 'deletionTimestamp', 'deletionGracePeriodSeconds'],
 ];
 
-/** What is wrong outside the `spec` of an object as a file has it. vmcp can go on, but a cluster would drop or refuse it. */
-export function slipsIn(resource: Resource): Problem[] {
+/**
+ * Finds mistakes outside the `spec` of an object in a file. vmcp can continue, but a cluster would drop or refuse
+ * them.
+ */
+export function findCommonMistakes(resource: Resource): Problem[] {
   const { kind, metadata } = resource;
-  if (kind === 'Secret') return unencodedIn(resource);
+  if (kind === 'Secret') return findUnencodedValues(resource);
   if (!isKind(kind)) return [];
   const specKeys = Object.keys(SPECS[kind].shape);
   const remedy = (key: string, known: readonly string[]): string => {
@@ -28,7 +31,7 @@ export function slipsIn(resource: Resource): Problem[] {
       path: [...at, key],
       message: `unknown key, which has no effect. ${remedy(key, known)}`,
     }));
-  const message = metadata.namespace && whyNoNamespace(metadata.namespace);
+  const message = metadata.namespace && whyInvalidNamespace(metadata.namespace);
   return [
     ...unknown(metadata, ['metadata'], METADATA_KEYS),
     ...(message ? [{ path: ['metadata', 'namespace'], message }] : []),
@@ -36,11 +39,11 @@ export function slipsIn(resource: Resource): Problem[] {
   ];
 }
 
-export function whyNoNamespace(name: string): string | undefined {
+export function whyInvalidNamespace(name: string): string | undefined {
   return isDnsLabel(name) ? undefined : `a cluster refuses the namespace "${name}". Use ${DNS_LABEL_RULE}`;
 }
 
-function unencodedIn({ data }: Resource): Problem[] {
+function findUnencodedValues({ data }: Resource): Problem[] {
   return Object.entries(asObject(data))
     .filter(([, value]) => value !== null && !isBase64(value))
     .map(([key]) => ({
@@ -49,7 +52,7 @@ function unencodedIn({ data }: Resource): Problem[] {
     }));
 }
 
-/** As the API server reads it: padded, with line breaks ignored. Node's decoder takes anything. */
+/** Checks base64 as the API server reads it: padded, with line breaks ignored. Node's decoder accepts anything. */
 function isBase64(value: unknown): boolean {
   if (typeof value !== 'string') return false;
   const joined = value.replace(/[\r\n]/g, '');

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { Repeats } from '../../src/audit/repeats.js';
-import { maskShapes } from '../../src/audit/secret-shapes.js';
+import { RedactedValues } from '../../src/audit/redacted-values.js';
+import { maskSecretPatterns } from '../../src/audit/secret-patterns.js';
 
 // Put together here, so that no scanner takes them for real.
 const filler = (length) => 'aB3'.repeat(length).slice(0, length);
@@ -15,7 +15,7 @@ test.each([
   ['JWT', [encoded('{"alg":"none"}'), encoded('{"sub":"a"}'), filler(20)].join('.')],
   ['PEM', `${pem('BEGIN')}\n${filler(64)}\n${pem('END')}`],
 ])('a %s secret is masked within text', (_kind, secret) => {
-  expect(maskShapes(`use ${secret} now`)).toBe('use [REDACTED] now');
+  expect(maskSecretPatterns(`use ${secret} now`)).toBe('use [REDACTED] now');
 });
 
 test.each([
@@ -32,7 +32,7 @@ test.each([
   [`{"secret":"${'a b'.repeat(3000)}","n":1}`, '{"secret":"#","n":1}'],
   [`${pem('BEGIN')}\ncut off`, '#'],
 ])('a secret is known by what stands before it (%#)', (text, expected) => {
-  expect(maskShapes(text)).toBe(expected.replace('#', '[REDACTED]'));
+  expect(maskSecretPatterns(text)).toBe(expected.replace('#', '[REDACTED]'));
 });
 
 test.each([
@@ -42,7 +42,7 @@ test.each([
   'max_tokens: 500, at 12:30, see https://example.com:8080/a?b=c or mail ada@example.com',
   'commit 4bf92f3577b34da6a3ce929d0e0e47364bf92f35',
 ])('prose survives: %s', (text) => {
-  expect(maskShapes(text)).toBe(text);
+  expect(maskSecretPatterns(text)).toBe(text);
 });
 
 // At this length anything worse than linear would take hours, not the test's minute.
@@ -66,19 +66,21 @@ test('masking ends on the worst inputs of the largest size', () => {
   ];
   for (const unit of units) {
     const text = `sk-${filler(30)} ${unit.repeat(2_000_000 / unit.length)}`;
-    expect(maskShapes(text).startsWith('[REDACTED] '), unit).toBe(true);
+    expect(maskSecretPatterns(text).startsWith('[REDACTED] '), unit).toBe(true);
   }
   for (const start of ['token="', 'token=\\"', 'token=', 'Bearer ', 'Basic ', 'eyJ', 'ghp_', pem('BEGIN')])
-    expect(maskShapes(`${start}${'a1'.repeat(2_000_000)}`).slice(0, 3)).toMatch(/^(tok|Bea|Bas|eyJ|\[RE)/);
+    expect(maskSecretPatterns(`${start}${'a1'.repeat(2_000_000)}`).slice(0, 3)).toMatch(
+      /^(tok|Bea|Bas|eyJ|\[RE)/,
+    );
 });
 
 test('repeats of any number of values are masked, and a text too costly to search is masked whole', () => {
-  const many = new Repeats();
+  const many = new RedactedValues();
   const values = Array.from({ length: 200 }, (_, index) => `value-${1000 + index}`);
   many.add({ values, short: 'and' });
   expect(many.mask(values.join(' and '))).toBe(values.map(() => '[REDACTED]').join(' and '));
 
-  const costly = new Repeats();
+  const costly = new RedactedValues();
   costly.add(`b${'a'.repeat(1_000_000)}`);
   expect(costly.mask('a'.repeat(4_000_000))).toBe('[REDACTED]');
 });

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Api } from '../../src/kubernetes/cluster/api.js';
+import { KubernetesApi } from '../../src/kubernetes/cluster/api.js';
 import { Informer } from '../../src/kubernetes/cluster/informer.js';
-import { Discovery } from '../../src/kubernetes/gateway/discovery.js';
+import { MemberDiscovery } from '../../src/kubernetes/gateway/discovery.js';
 import { Leader } from '../../src/kubernetes/operator/leader.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import { startApiServer } from '../support/cluster/api-server.js';
@@ -31,7 +31,7 @@ async function renewals(api, count) {
 /** The product's client, in this process, as the admin of a stand-in. */
 function clientOf(api, server = api.url) {
   vi.stubEnv('KUBECONFIG', writeConfig(readFileSync(api.kubeconfig(), 'utf8').replace(api.url, server)));
-  const client = new Api();
+  const client = new KubernetesApi();
   vi.unstubAllEnvs();
   return client;
 }
@@ -202,7 +202,9 @@ test("the name of a member's Secret adds no term to the selector", async () => {
   const client = clientOf(api);
   const send = vi.spyOn(client, 'send');
   const loaded = { config: { groupRef: 'team', backends: [] }, source: { content: {}, environment: {} } };
-  const discovery = new Discovery(client, 'default', () => discovery.backendsFor(loaded), { warnOnce() {} });
+  const discovery = new MemberDiscovery(client, 'default', () => discovery.backendsFor(loaded), {
+    warnOnce() {},
+  });
   onTestFinished(() => discovery.stop());
   await expect
     .poll(() => send.mock.calls.map(([, path]) => new URL(path, api.url).searchParams.get('fieldSelector')))

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { cutToBytes } from '../../src/audit/cut.js';
+import { truncateToBytes } from '../../src/audit/truncate.js';
 import { printable, truncateToChars } from '../../src/util/strings.js';
 import { awkwardText, forAll } from '../support/properties.js';
 
@@ -14,7 +14,7 @@ function longestStart(text, fits) {
 
 test('cutToBytes keeps the longest run of whole characters that fits as JSON', () => {
   forAll(awkwardText, fc.nat(120), (text, limit) => {
-    expect(cutToBytes(text, limit)).toBe(longestStart(text, (start) => jsonBytes(start) <= limit));
+    expect(truncateToBytes(text, limit)).toBe(longestStart(text, (start) => jsonBytes(start) <= limit));
   });
 });
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { reportOn, statusOf } from '../../src/kubernetes/operator/status.js';
+import { buildReport, buildStatus } from '../../src/kubernetes/operator/status.js';
 import { ResourceSet } from '../../src/kubernetes/resources/resource.js';
 import {
   bearer,
@@ -83,13 +83,17 @@ test('a missing reference and an unsupported field are told, block nobody else, 
 
 test('a long message is cut between characters', () => {
   const plan = { faults: [{ path: [], message: `a${'🙂'.repeat(20_000)}` }], warnings: [], leftOut: [] };
-  const { fields, conditions } = reportOn(server('fetch'), plan, new ResourceSet(), 'cluster.local');
+  const { fields, conditions } = buildReport(server('fetch'), plan, new ResourceSet(), 'cluster.local');
   for (const { message } of [fields, ...conditions]) expect(message).toMatch(/^a🙂{2047}\.?$/u);
 });
 
 test("another controller's condition is written once, though an earlier CRD has let it in twice", () => {
   const conditions = ['False', 'True'].map((status) => ({ type: 'example.com/Scanned', status }));
-  const status = statusOf({ ...group(), status: { conditions } }, { fields: {}, conditions: [] }, new Date());
+  const status = buildStatus(
+    { ...group(), status: { conditions } },
+    { fields: {}, conditions: [] },
+    new Date(),
+  );
   expect(status.conditions).toEqual([conditions[1]]);
 });
 

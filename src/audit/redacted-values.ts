@@ -1,11 +1,17 @@
 import { MASK, Secrets, SHORTEST_SECRET } from '../core/secrets.js';
 import { restoreLongIntegers } from '../util/wire-json.js';
 
-/** At worst a search compares each character of a text with each one sought, and a caller can choose both. */
+/**
+ * In the worst case a search compares every character of a text with every character sought, and a caller can
+ * choose both.
+ */
 const MAX_COMPARISONS = 250_000_000;
 
-/** The values removed from one event. A result often repeats them, as JSON in a text block or in an error. */
-export class Repeats {
+/**
+ * The values that were redacted from one event. A result often repeats them, as JSON in a text block or in an
+ * error.
+ */
+export class RedactedValues {
   private readonly values = new Set<string>();
   private chars = 0;
   private comparisons = 0;

@@ -15,7 +15,7 @@ import { bundled } from '../support/bundle.js';
 import { CLI, readJsonLines, startGateway, tempFolder, vmcp } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
 import { rawSession } from '../support/raw.js';
-import { event, logFile } from './logs.js';
+import { event, logFile } from '../trail/logs.js';
 
 const executablePath = (process.env.PATH ?? '')
   .split(delimiter)

@@ -6,7 +6,7 @@ import { auditStatus, call, probe } from '../audit/trail.js';
 import { mockBackend } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
 import { postModern, rawSession } from '../support/raw.js';
-import { launch, parsed } from './launch.js';
+import { launch, parsed } from '../telemetry/launch.js';
 
 const flooding = (name, settings = {}) => ({
   name,

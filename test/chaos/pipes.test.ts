@@ -5,10 +5,10 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect, onTestFinished, test } from 'vitest';
+import { auditStatus, call, callIds, counts, probe } from '../audit/trail.js';
 import { mockBackend } from '../support/backends.js';
 import { startGateway, tempFolder } from '../support/gateway.js';
 import { launch, parsed } from '../telemetry/launch.js';
-import { auditStatus, call, callIds, counts, probe } from './trail.js';
 
 const CAPTURE = { enabled: true, includeRequestData: true, maxDataSize: 4_000_000 };
 /** Twelve of these fill the backlog. */

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { loadSetup } from '../../src/app/setup.js';
-import { laptopConfigOf } from '../../src/kubernetes/laptop.js';
+import { buildLocalConfig } from '../../src/kubernetes/local-config.js';
 import { mockBackend } from '../support/backends.js';
 import { connect } from '../support/clients.js';
 import { startGateway, vmcp, writeConfig } from '../support/gateway.js';
@@ -19,7 +19,7 @@ import {
 } from './resource-files.js';
 
 const serve = (resources, options = {}) => startGateway({}, { file: writeResources(resources), ...options });
-const load = (choice) => loadSetup(choice, { environment: process.env }, laptopConfigOf);
+const load = (choice) => loadSetup(choice, { environment: process.env }, buildLocalConfig);
 const warningsOf = (...resources) => load({ file: writeResources([GROUP, ...resources]) }).warnings;
 
 test("the remote example serves both members with the file's Secret, and audits the calls", async () => {

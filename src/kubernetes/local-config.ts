@@ -4,37 +4,38 @@ import type { ConfigSource, Inspect } from '../config/load.js';
 import { ConfigError, type Problem } from '../config/problems.js';
 import type { Environment } from '../config/variables.js';
 import { asObject } from '../util/json.js';
-import { gatewayConfigOf, originOf } from './resolve/gateway-config.js';
-import { groupNameOf, MEMBER_KINDS } from './resolve/members.js';
+import { gatewayFieldPath, resolveGatewayConfig } from './resolve/gateway-config.js';
+import { MEMBER_KINDS, readGroupName } from './resolve/members.js';
 import { Resolver } from './resolve/resolver.js';
 import { ResourceFiles } from './resources/files.js';
 import { plain, type Resource } from './resources/resource.js';
 
-/** What an MCPRemoteProxy's own pod would see to. */
+/** The fields that an MCPRemoteProxy's own pod would enforce. */
 const PROXY_FIELDS = ['oidcConfigRef', 'authzConfig', 'authzConfigRef', 'toolConfigRef'];
 
-export interface LaptopConfig {
+/** The config of a VirtualMCPServer that runs without a cluster. */
+export interface LocalConfig {
   readonly source: ConfigSource;
-  /** The file's Secrets, and nothing of the real environment. */
+  /** The variables from the file's Secrets. Nothing comes from the real environment. */
   readonly environment: Environment;
-  /** Those of the config too, each at its place in the file. */
+  /** These include the config's own warnings, each with its place in the file. */
   readonly warnings: readonly string[];
 }
 
-/** The config that a VirtualMCPServer in a file has when it runs without a cluster. Throws a `ConfigError`. */
-export function laptopConfigOf(
+/** Builds the config with which a VirtualMCPServer in a file runs without a cluster. Throws a `ConfigError`. */
+export function buildLocalConfig(
   file: string,
   documents: SourceDocument[],
   name: string | undefined,
   inspect: Inspect,
-): LaptopConfig {
+): LocalConfig {
   const files = new ResourceFiles([file], 'default', () => documents);
   const server = chooseServer(file, files.all, name);
-  const resolver = new Resolver(files.resources, server.metadata.namespace, 'laptop');
+  const resolver = new Resolver(files.resources, server.metadata.namespace, 'local');
   const spec = resolver.specOf('VirtualMCPServer', server);
   const config =
     spec &&
-    gatewayConfigOf(server.metadata.name, spec, resolver, {
+    resolveGatewayConfig(server.metadata.name, spec, resolver, {
       canDiscover: false,
       locate: () => undefined,
       inspect,
@@ -42,7 +43,7 @@ export function laptopConfigOf(
   if (!spec || !config || resolver.faults.length > 0)
     throw new ConfigError(resolver.faults.map((fault) => files.describe(server, fault)));
 
-  // Served without its proxy's rules, such a member would offer more than the file says.
+  // Without its proxy's rules, such a member would allow more than the file says.
   const guarded = config.members.flatMap(({ resource, backend }) =>
     PROXY_FIELDS.filter((field) => backend && asObject(resource.spec)[field]).map((field) =>
       files.describe(resource, {
@@ -62,34 +63,36 @@ export function laptopConfigOf(
       content: plain(config.content),
       isClientList: false,
       describe: (problems) =>
-        problems.map(({ path, message }) => files.describe(server, { path: originOf(path, spec), message })),
+        problems.map(({ path, message }) =>
+          files.describe(server, { path: gatewayFieldPath(path, spec), message }),
+        ),
     },
     environment: { ...resolver.environment, VMCP_NAME: server.metadata.name },
     warnings: [
       ...files.warnings,
       ...resolver.warnings.map((warning) => files.describe(server, warning)),
       ...leftOut,
-      ...straysIn(files, server),
+      ...findUnusedMembers(files, server),
       ...guarded,
     ],
   };
 }
 
-/** A member of another gateway in the file is meant for that one. A member of none is likely a slip. */
-function straysIn(files: ResourceFiles, server: Resource): string[] {
+/** Warns of members that belong to no gateway in the file, which is probably a mistake. */
+function findUnusedMembers(files: ResourceFiles, server: Resource): string[] {
   const isServed = (member: Resource): boolean =>
     files.resources
       .list('VirtualMCPServer', member.metadata.namespace)
-      .some((gateway) => groupNameOf(gateway) === groupNameOf(member));
+      .some((gateway) => readGroupName(gateway) === readGroupName(member));
   return MEMBER_KINDS.flatMap((kind) => files.resources.everywhere(kind))
     .filter((member) => !isServed(member))
-    .map((member) => files.describe(member, whyStray(member, server)));
+    .map((member) => files.describe(member, whyUnused(member, server)));
 }
 
-function whyStray(member: Resource, server: Resource): Problem {
+function whyUnused(member: Resource, server: Resource): Problem {
   const [path, own, wanted] =
     member.metadata.namespace === server.metadata.namespace
-      ? [['spec', 'groupRef'], groupNameOf(member), groupNameOf(server)]
+      ? [['spec', 'groupRef'], readGroupName(member), readGroupName(server)]
       : [['metadata', 'namespace'], member.metadata.namespace, server.metadata.namespace];
   return {
     path,

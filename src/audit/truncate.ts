@@ -1,10 +1,10 @@
 import { printable, truncateToChars } from '../util/strings.js';
 
-/** The most bytes that JSON spends on one UTF-16 unit, as in `\u001b`. */
+/** The most bytes that JSON needs for one UTF-16 code unit, as in `\u001b`. */
 const WORST_CASE_BYTES = 6;
 
-/** The longest start of the text that takes at most `maxBytes` inside a JSON string in the log, escapes included. */
-export function cutToBytes(text: string, maxBytes: number): string {
+/** Truncates a string so that it takes at most `maxBytes` inside a JSON string, including its escapes. */
+export function truncateToBytes(text: string, maxBytes: number): string {
   if (text.length * WORST_CASE_BYTES <= maxBytes) return text;
   let kept = text.slice(0, maxBytes);
   for (let excess = jsonBytes(kept) - maxBytes; excess > 0; excess = jsonBytes(kept) - maxBytes) {

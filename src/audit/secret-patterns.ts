@@ -1,7 +1,7 @@
 import { looksSecret, MASK } from '../core/secrets.js';
 
-// Each pattern starts at a fixed word or a word's edge and has one open-ended part, so none can backtrack far.
-const SHAPES = [
+// Each pattern starts at a fixed word or a word boundary and has one open-ended part, so none can backtrack far.
+const PATTERNS = [
   /-----BEGIN [A-Z ]{0,30}PRIVATE KEY[A-Z ]{0,10}-----[\s\S]*?(?:-----END [A-Z ]{1,50}-----|$)/,
   /(?<![\w-])eyJ[\w-]{8,}\.[\w-]*\.[\w.-]*/, // JWT and JWE
   /(?<=\b(?:[Bb]earer|BEARER) )(?![A-Z]?[a-z]{1,20}\b(?![=+/.~-]\w|=))[\w.~+/-]{8,}=*/, // but not a plain word
@@ -12,8 +12,8 @@ const SHAPES = [
   /\b(?:sk-|AIza)[\w-]{20,}/, // OpenAI, Anthropic, Google
   /\b[sr]k_(?:live|test)_\w{10,}/, // Stripe
 ];
-const ANY_SHAPE = new RegExp(SHAPES.map(({ source }) => source).join('|'), 'g');
-/** Only what decodes to `user:password` counts, and not "Basic JavaScript". */
+const ANY_SHAPE = new RegExp(PATTERNS.map(({ source }) => source).join('|'), 'g');
+/** This counts only if it decodes to `user:password`, so "Basic JavaScript" does not. */
 const BASIC = /(?<=\bBasic )[A-Za-z\d+/]{8,}=*/g;
 const LOGIN = /^[^\p{Cc}\ufffd:]*:\P{Cc}*$/u;
 const LOGIN_CHARS = 1024;
@@ -24,8 +24,8 @@ const VALUE =
   /"[\s\S]*?(?:(?<!\\)"|$)|\\"[\s\S]*?(?:(?<!\\)\\"|$)|'[^']*'?|(?:(?:bearer|basic|token|apikey) )?[^\s&,;}]+/iy;
 const COOKIES = /[^\r\n"'\\]+/y;
 
-/** Masks what is a credential by its form, or by the name in front of it. */
-export function maskShapes(text: string): string {
+/** Masks whatever looks like a credential, by its format or by the name in front of it. */
+export function maskSecretPatterns(text: string): string {
   const source = text
     .replace(ANY_SHAPE, MASK)
     .replace(BASIC, (encoded) =>

@@ -1,9 +1,9 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { call, callIds, expectIntact, linesOf, load, recordsOf, signingKeys } from '../audit/trail.js';
 import { gate, mockBackend } from '../support/backends.js';
 import { extraOf, startGateway, writeConfig } from '../support/gateway.js';
-import { call, callIds, expectIntact, linesOf, load, recordsOf, signingKeys } from './trail.js';
 
 test('twenty kills under load lose the event of no acknowledged call', { timeout: 180_000 }, async () => {
   const { signingKeyFile, publicFile } = signingKeys();
