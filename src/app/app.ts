@@ -195,7 +195,7 @@ export class App {
       return !isSelf;
     });
     const { authz } = config.incomingAuth;
-    const rulebook = new AccessControl(
+    const accessControl = new AccessControl(
       policies && authz && new Policy(policies, authz, config.name, log),
       pins,
     );
@@ -204,7 +204,7 @@ export class App {
       const members = discovery?.backendsFor(setup);
       gateway.options.secrets.add(members?.secrets ?? []);
       gateway.isDiscovering = discovery?.isSynced === false;
-      gateway.apply({ ...config, backends: [...backends, ...(members?.backends ?? [])] }, rulebook);
+      gateway.apply({ ...config, backends: [...backends, ...(members?.backends ?? [])] }, accessControl);
     };
     this.applyWithMembers();
   }

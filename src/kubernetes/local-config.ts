@@ -32,7 +32,7 @@ export function buildLocalConfig(
   const files = new ResourceFiles([file], 'default', () => documents);
   const server = chooseServer(file, files.all, name);
   const resolver = new Resolver(files.resources, server.metadata.namespace, 'local');
-  const spec = resolver.specOf('VirtualMCPServer', server);
+  const spec = resolver.parseSpec('VirtualMCPServer', server);
   const config =
     spec &&
     resolveGatewayConfig(server.metadata.name, spec, resolver, {

@@ -66,7 +66,7 @@ function planWith(
   checkName(resource, resolver);
 
   if (kind === 'VirtualMCPServer') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (!spec) return {};
     const scale = resolveScale(resource, spec, resolver);
     warnOfReplicas(kind, scale, resolver);
@@ -80,7 +80,7 @@ function planWith(
     const leftOut = config.members.filter((member) => member.resolver.faults.length > 0);
     return { objects: gatewayObjects(resource, spec, config, resolver, image), leftOut, scale };
   }
-  const spec = resolver.specOf(kind, resource);
+  const spec = resolver.parseSpec(kind, resource);
   if (!spec) return {};
   const scale = resolveScale(resource, spec, resolver);
   warnOfReplicas(kind, scale, resolver);

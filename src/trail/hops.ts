@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline';
 import { readExtra } from '../audit/chain/format.js';
 import { asString } from '../util/json.js';
 import { type AuditEvent, parseEvent } from './event.js';
-import { openScratchFile } from './input/scratch.js';
+import { openScratchFile } from './input/inputs.js';
 
 const MAX_GATEWAYS = 10_000;
 const RELEASED_AT_ONCE = 1000;

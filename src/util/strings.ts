@@ -27,3 +27,7 @@ export function truncateToChars(text: string, maxChars: number): string {
   // A surrogate pair must not be split, because strict JSON parsers would refuse the line.
   return text.length > maxChars ? text.slice(0, maxChars).replace(/[\ud800-\udbff]$/, '') : text;
 }
+
+export function pluralize(count: number, noun: string): string {
+  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+}

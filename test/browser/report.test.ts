@@ -61,7 +61,7 @@ describe.skipIf(!executablePath && !process.env.CI)('in Chromium (skipped withou
     const { log, key, events } = await sampleLog(1500);
     const { page, total } = await openReport([log, '--key', key]);
     const countOf = (matches) => events.filter(matches).length;
-    expect(await page.textContent('#verification.sealed')).toContain('1,500 records in 1 chain, all sealed');
+    expect(await page.textContent('#verification.signed')).toContain('1,500 records in 1 chain, all signed');
     expect(await total()).toBe(1500);
 
     const busiestBar = page.locator('.columns button:has(span)').nth(5);

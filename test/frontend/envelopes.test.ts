@@ -33,7 +33,7 @@ test('a remembered envelope gets the verdict that the SDK would give', async () 
   await fc.assert(
     fc.asyncProperty(request, headers, async (members, mirrored) => {
       const message = JSON.parse(JSON.stringify({ jsonrpc: '2.0', ...members }));
-      const verdictOf = async (envelopes) => (await envelopes.refusalOf(message, mirrored))?.message;
+      const verdictOf = async (envelopes) => (await envelopes.validate(message, mirrored))?.message;
       expect(await verdictOf(remembering)).toBe(await verdictOf(new EnvelopeValidator()));
     }),
     { seed: 4483, numRuns: 1000 },

@@ -50,7 +50,7 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
     expect(await redis.command('ACL', 'LOG')).toEqual([]);
     expect(await redis.command('INFO', 'keyspace')).toMatch(/^# Keyspace\s+db3:/);
 
-    expect(wary.logs('Redis is away')[0].error).toMatch(/self-signed/);
+    expect(wary.logs('Redis is unreachable')[0].error).toMatch(/self-signed/);
     expect(await wary.get('/readyz')).toMatchObject({ reason: 'session_storage_pending' });
     const printed = await vmcp(['validate', '-c', trusting.configFile, '--print']);
     expect(printed.stdout).toContain(`127.0.0.1:${port}`);
@@ -80,7 +80,7 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
     const gateway = await startGateway({ backends: [], sessionStorage: redis.sessionStorage });
     await redis.command('REPLICAOF', '127.0.0.1', await freePort());
     await rawSession(gateway.url);
-    await expect.poll(() => gateway.logs('Redis is away').at(-1)?.error).toMatch(/read-only replica/);
+    await expect.poll(() => gateway.logs('Redis is unreachable').at(-1)?.error).toMatch(/read-only replica/);
     await expect.poll(() => redis.command('PUBSUB', 'CHANNELS')).toEqual([]);
     expect(gateway.logs('Redis is connected')).toHaveLength(1);
 
@@ -131,7 +131,7 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
       { env: { VMCP_REDIS_SENTINEL_USERNAME: 'watcher', VMCP_REDIS_SENTINEL_PASSWORD: 'word-of-sentinel' } },
     );
 
-    expect(gateway.logs('Redis is away').map(({ error }) => error)).toEqual([
+    expect(gateway.logs('Redis is unreachable').map(({ error }) => error)).toEqual([
       expect.stringMatching(/^no Sentinel gave the master's address.*No such master/),
     ]);
   });

@@ -35,7 +35,7 @@ const elicitAt = async ({ url }, retry = {}) =>
   (await postModern(url, 'tools/call', { name: 'a_elicit', ...retry }, { capabilities: { elicitation: {} } }))
     .body;
 
-describe.skipIf(lacks('redis-server'))('while Redis is away', () => {
+describe.skipIf(lacks('redis-server'))('while Redis is unreachable', () => {
   test('known sessions carry on under load, and an empty Redis gets them back', async () => {
     const backend = await httpSample('a');
     const group = await startReplicas(configOf(backend), { count: 2 });
@@ -58,7 +58,7 @@ describe.skipIf(lacks('redis-server'))('while Redis is away', () => {
     await redis.stop();
     await untilConnected(replicas, false);
     await load.more(5);
-    expect(first.logs('Redis is away')[0]).toMatchObject({ level: 'warn' });
+    expect(first.logs('Redis is unreachable')[0]).toMatchObject({ level: 'warn' });
     expect(await metric(first, 'vmcp_redis_up')).toBe(0);
     expect(await first.get('/readyz')).toMatchObject({ status: 'ready' });
     expect(await echoesAllowed(first, unseen, 3)).toBe(2);

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { statSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { ItemNames, MAX_ITEM_NAMES } from '../../src/telemetry/otel/item-names.js';
+import { ItemNames, MAX_ITEM_NAMES } from '../../src/telemetry/otel/metrics.js';
 import { gate, mockBackend, scripted, tool } from '../support/backends.js';
 import { startGateway } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';

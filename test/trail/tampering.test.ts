@@ -139,21 +139,21 @@ describe('a rewritten chain', () => {
     const other = generateKeyPairSync('ed25519');
     const lines = await run(events(3), { key: other.privateKey });
     expect(verdictOf(lines).problems.join()).toMatch('not signed with the key');
-    expect(verdictOf(lines, [keys.publicKey, other.publicKey])).toMatchObject({ isIntact: true, sealed: 3 });
+    expect(verdictOf(lines, [keys.publicKey, other.publicKey])).toMatchObject({ isIntact: true, signed: 3 });
   });
 
   test.each([
     ['at its end', [2, 3, 90].map(timeAt)],
     ['in its middle', [2, 900, 3].map(timeAt)],
     ['behind a time that cannot be read', [timeAt(2), timeAt(900), 'soon']],
-  ])('fails with over a minute unsealed %s', async (_where, times) => {
+  ])('fails with over a minute unsigned %s', async (_where, times) => {
     const records = [event(1), ...times.map((logged_at, index) => event(index + 2, { logged_at }))];
     expect(verdictOf(await run(records, { isKilled: true })).problems).toEqual([
       expect.stringMatching(`${idOf(2)}.*over a minute`),
     ]);
   });
 
-  test('gets no seal from a record in the unsealed tail of another chain', async () => {
+  test('gets no signature from a record in the unsigned tail of another chain', async () => {
     const forged = await run(events(3), { key: null });
     const log = fresh(await run(events(2, 10), { isKilled: true }));
     const { id, seq, hash } = linkOf(JSON.parse(forged.at(-1)));
@@ -171,8 +171,8 @@ describe('restarts', async () => {
   const third = await run(events(3, 20), { after: second });
   const all = [...first, ...second, ...third];
 
-  test('a later run seals the end of a killed one', () => {
-    expect(verdictOf(all)).toMatchObject({ isIntact: true, chains: 3, sealed: 9, gaps: [] });
+  test('a later run signs the end of a killed one', () => {
+    expect(verdictOf(all)).toMatchObject({ isIntact: true, chains: 3, signed: 9, gaps: [] });
     expect(verdictOf([...first.slice(0, -1), ...second, ...third]).problems[0]).toMatch('missing: seq 3 ');
   });
 
@@ -186,7 +186,7 @@ describe('restarts', async () => {
   test('a clock that was set back between two runs changes nothing', async () => {
     const earlier = await run(events(4, 100), { isKilled: true });
     const later = await run(events(3), { after: earlier });
-    expect(verdictOf([...earlier.slice(2), ...later])).toMatchObject({ isIntact: true, sealed: 6 });
+    expect(verdictOf([...earlier.slice(2), ...later])).toMatchObject({ isIntact: true, signed: 6 });
     expect(verdictOf([...earlier.slice(0, -1), ...later]).problems[0]).toMatch('missing: seq 4 ');
   });
 

@@ -57,7 +57,7 @@ test("a gateway's log verifies across rotation and restarts, and after a collect
   const direct = await audit([...flags, ...files]);
   expect(direct).toEqual({
     code: 0,
-    stdout: expect.stringMatching(/^Intact: \d+ records in 3 chains, all sealed by the key\n$/),
+    stdout: expect.stringMatching(/^Intact: \d+ records in 3 chains, all signed with the key\n$/),
     stderr: '',
   });
 
@@ -84,7 +84,7 @@ test('a version 1 log keeps verifying', async () => {
     await audit(['verify', '--complete', '--key', fixture('audit.pub'), fixture('audit.jsonl')]),
   ).toEqual({
     code: 0,
-    stdout: 'Intact: 4 records in 2 chains, all sealed by the key\n',
+    stdout: 'Intact: 4 records in 2 chains, all signed with the key\n',
     stderr: '',
   });
 });
@@ -143,7 +143,7 @@ test('verify exits 1 and names the first problem first', async () => {
 });
 
 test.each([
-  ['an unsealed tail of 3', (lines) => lines.slice(0, -1)],
+  ['an unsigned tail of 3', (lines) => lines.slice(0, -1)],
   ['starts at seq 3', (lines) => lines.slice(3)],
   ['has no final checkpoint', (lines) => lines.slice(0, 2)],
 ])('"%s" fails only with --complete', async (message, cut) => {

@@ -5,10 +5,9 @@ import { Hops } from '../../trail/hops.js';
 import type { Input } from '../../trail/input/inputs.js';
 import { type Consumer, Reader } from '../../trail/input/reader.js';
 import { Progress } from '../../trail/output/progress.js';
-import { pluralize } from '../../trail/verify/headline.js';
 import { errorMessage } from '../../util/errors.js';
 import { readEncryptionKey, readSigningKey } from '../../util/key-files.js';
-import { printable } from '../../util/strings.js';
+import { pluralize, printable } from '../../util/strings.js';
 import type { Io } from '../io.js';
 
 interface Pass extends Partial<Consumer> {

@@ -1,14 +1,12 @@
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { createMatcher, describeFilters, type Filters } from '../../trail/filter.js';
-import { rereadable, resolveInputs } from '../../trail/input/inputs.js';
-import { expandPaths } from '../../trail/input/paths.js';
+import { expandPaths, rereadable, resolveInputs } from '../../trail/input/inputs.js';
 import { renderHtml } from '../../trail/report/html.js';
 import { Report } from '../../trail/report/report.js';
 import { Survey } from '../../trail/report/survey.js';
-import { formatHeadline, pluralize } from '../../trail/verify/headline.js';
-import { Verifier } from '../../trail/verify/verifier.js';
-import { printable } from '../../util/strings.js';
+import { formatHeadline, Verifier } from '../../trail/verify/verifier.js';
+import { pluralize, printable } from '../../util/strings.js';
 import type { Io } from '../io.js';
 import { Reading, verificationKeys } from './reading.js';
 

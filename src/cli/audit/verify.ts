@@ -1,6 +1,5 @@
 import { resolveInputs } from '../../trail/input/inputs.js';
-import { formatHeadline } from '../../trail/verify/headline.js';
-import { Verifier } from '../../trail/verify/verifier.js';
+import { formatHeadline, Verifier } from '../../trail/verify/verifier.js';
 import { printable } from '../../util/strings.js';
 import type { Io } from '../io.js';
 import { Reading, verificationKeys } from './reading.js';

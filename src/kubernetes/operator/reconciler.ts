@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import type { Logger } from '../../core/logger.js';
 import { canonicalJson } from '../../util/canonical-json.js';
 import { errorMessage } from '../../util/errors.js';
 import { asArray, asObject } from '../../util/json.js';
+import { TokenBucket } from '../../util/token-bucket.js';
 import { hasStatus, type KubernetesApi } from '../cluster/api.js';
 import { type PlanOptions, planFor, WORKLOAD_KINDS } from '../plan.js';
 import { type Resource, type Resources, resourceKey, toTimestamp } from '../resources/resource.js';
 import { Applier, NameTakenError } from './applier.js';
-import { EventBudget } from './event-budget.js';
 import { notReady, type Readiness } from './readiness.js';
 import { buildReport, buildStatus, type Condition, type Report } from './status.js';
 
@@ -115,4 +116,21 @@ export function reportsFailedApply({ metadata, status }: Resource): boolean {
       ({ reason, observedGeneration }) =>
         reason === APPLY_FAILED && observedGeneration === metadata.generation,
     );
+}
+
+// These are the limits that Kubernetes' own controllers use.
+const BURST = 25;
+const REFILL_MS = 5 * 60_000;
+const MAX_REMEMBERED = 50_000;
+
+/** Keeps a resource that flaps from filling the cluster's storage with Events. */
+export class EventBudget {
+  private readonly buckets = new LRUCache<string, TokenBucket>({ max: MAX_REMEMBERED });
+
+  /** Returns whether the resource may have another Event now, and counts it if so. */
+  take(key: string): boolean {
+    const bucket = this.buckets.get(key) ?? new TokenBucket(BURST, BURST * REFILL_MS);
+    this.buckets.set(key, bucket);
+    return bucket.take();
+  }
 }

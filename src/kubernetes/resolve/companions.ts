@@ -31,9 +31,9 @@ export function checkCompanion(resource: Resource, resolver: Resolver, inspect?:
       origin: (path) => ['spec', ...at, ...path.slice(depth).map((key) => SPEC_KEYS.get(key) ?? key)],
     });
   if (kind === 'MCPGroup') {
-    resolver.specOf(kind, resource);
+    resolver.parseSpec(kind, resource);
   } else if (kind === 'MCPServerEntry') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (!spec) return;
     resolver.find('MCPGroup', spec.groupRef.name, ['spec', 'groupRef']);
     const backend = resolveRemoteBackend(metadata.name, spec, resolver);
@@ -42,25 +42,25 @@ export function checkCompanion(resource: Resource, resolver: Resolver, inspect?:
       true,
     );
   } else if (kind === 'MCPExternalAuthConfig') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (spec)
       attempt({ incomingAuth: ANY_OIDC, outgoingAuth: { default: resolveStrategy(spec, resolver) } }, 3, [
         spec.type,
       ]);
   } else if (kind === 'MCPOIDCConfig') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (spec) resolveOidcConfig(spec, resolver);
   } else if (kind === 'MCPTelemetryConfig') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (spec) resolveTelemetryConfig(spec, resolver);
   } else if (kind === 'MCPAuthzConfig') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (spec)
       attempt({ incomingAuth: { authz: resolveCedar(spec.config, ['spec', 'config'], resolver) } }, 2, [
         'config',
       ]);
   } else if (kind === 'MCPToolConfig') {
-    const spec = resolver.specOf(kind, resource);
+    const spec = resolver.parseSpec(kind, resource);
     if (spec)
       attempt({ aggregation: { tools: [{ workload: 'any', overrides: spec.toolsOverride }] } }, 4, [
         'toolsOverride',

@@ -20,7 +20,7 @@ export function resolveDefinedTool(
   resolver: Resolver,
   inspect?: Inspect,
 ): JsonObject | undefined {
-  const tool = resolver.specOf(DEFINITION, definition);
+  const tool = resolver.parseSpec(DEFINITION, definition);
   checkGenerated({ backends: [], compositeTools: [tool] }, resolver, {
     inspect,
     origin: (path) => ['spec', ...path.slice(2)],

@@ -90,7 +90,7 @@ function direct(resource: Resource, resolver: Resolver): Pick<Member, 'backend' 
       'needs a container, so it runs only in a cluster. Start it yourself and add an MCPServerEntry with its URL',
     );
   const kind = resource.kind === 'MCPServerEntry' ? 'MCPServerEntry' : 'MCPRemoteProxy';
-  const spec = resource.kind === 'MCPServer' ? undefined : resolver.specOf(kind, resource);
+  const spec = resource.kind === 'MCPServer' ? undefined : resolver.parseSpec(kind, resource);
   return {
     backend: spec && resolveRemoteBackend(resource.metadata.name, spec, resolver),
     strategy: strategyFor(spec?.externalAuthConfigRef, ['spec'], resolver),

@@ -66,7 +66,7 @@ export class Resolver {
     this.faults.push({ path, message, missing });
   }
 
-  specOf<K extends Kind>(kind: K, { spec }: Resource): Spec<K> | undefined {
+  parseSpec<K extends Kind>(kind: K, { spec }: Resource): Spec<K> | undefined {
     const { data, problems } = check(TYPED_SPECS[kind], withoutNulls(spec ?? {}));
     for (const { path, message } of problems) this.fail(['spec', ...path], message);
     return data;
@@ -104,7 +104,7 @@ export class Resolver {
   ): T | undefined {
     const resource = this.find(kind, name, at);
     const inner = this.fork();
-    const spec = resource && inner.specOf(kind, resource);
+    const spec = resource && inner.parseSpec(kind, resource);
     const result = spec === undefined ? undefined : use(spec, inner);
     this.adopt(inner);
     for (const fault of inner.faults)

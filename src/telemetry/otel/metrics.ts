@@ -1,5 +1,5 @@
 import { MeterProvider } from '@opentelemetry/sdk-metrics';
-import { failed, type Middleware } from '../../core/call.js';
+import { failed, type Middleware, type Route } from '../../core/call.js';
 import { type GatewayStats, type Meter, type Observer, secondsSince } from '../../core/observer.js';
 import { auditUnavailable, type Recorder } from '../../core/recorder.js';
 import { TRANSPORTS } from './attributes.js';
@@ -7,7 +7,6 @@ import { type Counted, measureBackendRequest, measureRequest } from './call-metr
 import type { ExportFailed, TelemetryContext } from './context.js';
 import { addGauges } from './gauges.js';
 import { createInstruments } from './instruments.js';
-import { ItemNames } from './item-names.js';
 import { otlpReader, PrometheusReader } from './readers.js';
 
 export interface Metrics {
@@ -97,4 +96,24 @@ function countingRecorder(recorder: Recorder, count: (operation: Counted) => voi
     },
     recordIntent: (operation) => recorder.recordIntent(operation),
   };
+}
+
+export const MAX_ITEM_NAMES = 1000;
+
+/**
+ * Bounds the number of tool and prompt names in labels. A series lasts as long as the process, and a backend may
+ * keep adding tools.
+ */
+export class ItemNames {
+  private readonly known = new Set<string>();
+
+  /** Returns the call or outcome itself. Past the limit, it returns a copy whose item is named `other`. */
+  bounded<Routed extends { readonly route?: Route }>(routed: Routed): Routed {
+    const { route } = routed;
+    if (route?.name === undefined || this.known.has(route.name)) return routed;
+    if (this.known.size >= MAX_ITEM_NAMES)
+      return { ...routed, route: { ...route, name: 'other', target: 'other' } };
+    this.known.add(route.name);
+    return routed;
+  }
 }

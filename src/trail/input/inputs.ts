@@ -1,7 +1,18 @@
-import { appendFileSync, createReadStream, fstatSync, openSync, statSync } from 'node:fs';
+import { randomUUID } from 'node:crypto';
+import {
+  appendFileSync,
+  createReadStream,
+  existsSync,
+  fstatSync,
+  openSync,
+  readdirSync,
+  statSync,
+  unlinkSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { expandHome } from '../../util/files.js';
 import { type Bytes, followFile, readBytes } from './bytes.js';
-import { expandPaths } from './paths.js';
-import { openScratchFile } from './scratch.js';
 
 const ROTATED = /^(.*?)(?:\.(\d{1,6}))?(?:\.gz)?$/;
 
@@ -62,4 +73,27 @@ function oldestFirst(paths: readonly string[]): string[] {
   return parts
     .sort((a, b) => bases.indexOf(a.base) - bases.indexOf(b.base) || b.number - a.number)
     .map(({ path }) => path);
+}
+
+/** Opens a private file without a name, which disappears when the process ends. */
+export function openScratchFile(): number {
+  const path = join(tmpdir(), `vmcp-audit-${randomUUID()}`);
+  const descriptor = openSync(path, 'wx+', 0o600);
+  unlinkSync(path);
+  return descriptor;
+}
+
+/** Expands `~`, and `*` in a file's name, because Windows shells do not. */
+export function expandPaths(words: readonly string[]): string[] {
+  return words.map(expandHome).flatMap((path) => {
+    const folder = dirname(path);
+    if (!basename(path).includes('*') || existsSync(path) || !existsSync(folder)) return path;
+    const pattern = new RegExp(`^${basename(path).split(/\*+/).map(escapeRegExp).join('.*')}$`);
+    const names = readdirSync(folder).filter((name) => pattern.test(name));
+    return names.length > 0 ? names.sort().map((name) => join(folder, name)) : path;
+  });
+}
+
+function escapeRegExp(text: string): string {
+  return text.replace(/\W/g, '\\$&');
 }

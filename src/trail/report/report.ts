@@ -1,7 +1,6 @@
-import { printable } from '../../util/strings.js';
+import { pluralize, printable } from '../../util/strings.js';
 import type { AuditEvent } from '../event.js';
-import { formatHeadline, pluralize } from '../verify/headline.js';
-import type { Verdict } from '../verify/verifier.js';
+import { formatHeadline, type Verdict } from '../verify/verifier.js';
 import { Axes } from './axes.js';
 import { Cube } from './cube.js';
 import type { ReportData, Verification } from './page/model.js';
@@ -107,11 +106,11 @@ export class Report {
 }
 
 function toVerification(verdict: Verdict): Verification {
-  const { isIntact, sealed, records, problems, problemCount, gaps, notes } = verdict;
+  const { isIntact, signed, records, problems, problemCount, gaps, notes } = verdict;
   const details = [...problems, ...gaps].slice(0, SHOWN_DETAILS);
   const unshown = problemCount + gaps.length - details.length;
   return {
-    state: isIntact ? (sealed === records ? 'sealed' : 'intact') : 'failed',
+    state: isIntact ? (signed === records ? 'signed' : 'intact') : 'failed',
     headline: formatHeadline(verdict),
     details: [
       ...details,

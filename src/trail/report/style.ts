@@ -39,7 +39,7 @@ section, .tile { padding: 16px 18px; border: 1px solid var(--line); border-radiu
 }
 
 #verification { display: flex; gap: 12px; border-color: var(--tone); background: color-mix(in srgb, var(--tone) 7%, var(--card)); overflow-wrap: anywhere; }
-#verification.sealed { --tone: var(--good); } #verification.intact { --tone: var(--warn); } #verification.failed { --tone: var(--bad); }
+#verification.signed { --tone: var(--good); } #verification.intact { --tone: var(--warn); } #verification.failed { --tone: var(--bad); }
 #verification strong { color: var(--tone); font-size: 15px; }
 #verification p { color: var(--muted); font-size: 13px; }
 .mark { flex: none; width: 24px; height: 24px; border-radius: 50%; background: var(--tone); color: var(--card); font-weight: 700; line-height: 24px; text-align: center; }

@@ -10,6 +10,7 @@ import {
   signedBytes,
 } from '../../audit/chain/format.js';
 import { asObject, asString, type JsonObject } from '../../util/json.js';
+import { pluralize } from '../../util/strings.js';
 import { parseEvent } from '../event.js';
 import type { Entry } from '../input/reader.js';
 import { ChainCheck } from './chain-check.js';
@@ -26,7 +27,7 @@ export interface Verdict {
   readonly records: number;
   readonly chains: number;
   /** How many records a valid signature covers. It is undefined if no key was given. */
-  readonly sealed: number | undefined;
+  readonly signed: number | undefined;
   readonly problemCount: number;
   /** The earliest problems, each with its file and line. */
   readonly problems: readonly string[];
@@ -77,13 +78,13 @@ export class Verifier {
     const chains = oldestFirst(this.chains).reverse();
     const later = afterOlderLines(chains.toReversed());
     const gaps: string[] = [];
-    let sealed = 0;
+    let signed = 0;
     for (const chain of chains) {
       const hasOlderLines = later.has(chain);
       chain.check(hasOlderLines);
       if (this.keys.length > 0) chain.checkCoverage();
       gaps.unshift(...this.followLink(chain, hasOlderLines), ...this.findGaps(chain, hasOlderLines));
-      sealed += Math.max(0, chain.signedThrough - chain.store.first + 1);
+      signed += Math.max(0, chain.signedThrough - chain.store.first + 1);
     }
     const problems = this.findings.earliest.map(
       ({ file, line, kind, message }) => `${this.files[file]}:${line}: ${kind}: ${message}`,
@@ -99,7 +100,7 @@ export class Verifier {
       isIntact: hasChain && this.findings.count === 0,
       records: this.records,
       chains: chains.filter(({ store }) => store.last > 0).length,
-      sealed: this.keys.length > 0 ? sealed : undefined,
+      signed: this.keys.length > 0 ? signed : undefined,
       problemCount: hasChain ? this.findings.count : 1,
       problems: hasChain ? problems : [nothing],
       gaps,
@@ -202,7 +203,7 @@ export class Verifier {
     const unsealed = store.last - Math.max(vouchedThrough, store.first - 1);
     if (unsealed > 0)
       gaps.push(
-        `Chain ${id} has an unsealed tail of ${unsealed} (from seq ${store.last - unsealed + 1}): records there or after it could be changed or removed unseen.`,
+        `Chain ${id} has an unsigned tail of ${unsealed} (from seq ${store.last - unsealed + 1}): records there or after it could be changed or removed unseen.`,
       );
     else if (!isFollowed)
       gaps.push(
@@ -240,4 +241,14 @@ function matchesHash(json: string, hash: string): boolean {
   } catch {
     return false;
   }
+}
+
+export function formatHeadline({ isIntact, records, chains, signed, problemCount }: Verdict): string {
+  const scope = `${pluralize(records, 'record')} in ${pluralize(chains, 'chain')}`;
+  if (!isIntact)
+    return records === 0
+      ? 'Not verified'
+      : `Verification failed: ${pluralize(problemCount, 'problem')} among ${scope}`;
+  if (signed === undefined) return `Intact: ${scope}`;
+  return `Intact: ${scope}, ${signed === records ? 'all' : signed.toLocaleString('en-US')} signed with the key`;
 }

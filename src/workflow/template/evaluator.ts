@@ -19,7 +19,7 @@ import {
   member,
   present,
   toText,
-  typeOf,
+  typeName,
 } from './values.js';
 
 type Jump = 'break' | 'continue' | undefined;
@@ -128,7 +128,7 @@ class Evaluator {
     if (Array.isArray(value)) yield* value.entries();
     else if (isMap(value)) for (const key of listKeys(value, this.budget).sort()) yield [key, value[key]];
     else if (isWhole(value)) for (let index = 0; index < value; index++) yield [index, index];
-    else if (!isAbsent(value)) throw new Fault(`cannot range over ${label}, which is ${typeOf(value)}`);
+    else if (!isAbsent(value)) throw new Fault(`cannot range over ${label}, which is ${typeName(value)}`);
   }
 
   private pipeline({ value, slots }: Pipeline, frame: Frame): unknown {

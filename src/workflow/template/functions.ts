@@ -14,7 +14,7 @@ import {
   toBytes,
   toJson,
   toText,
-  typeOf,
+  typeName,
 } from './values.js';
 
 type Run = (args: readonly unknown[], budget: Budget, name: string) => unknown;
@@ -61,7 +61,7 @@ export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
 );
 
 function stringFor(name: string, value: unknown): string {
-  if (typeof value !== 'string') throw new Fault(`${name} needs a string, not ${typeOf(value)}`);
+  if (typeof value !== 'string') throw new Fault(`${name} needs a string, not ${typeName(value)}`);
   return value;
 }
 
@@ -74,7 +74,7 @@ function equal(a: unknown, b: unknown, name: string): boolean {
 function compare(a: unknown, b: unknown, name: string): number {
   if (isNumber(a) && isNumber(b)) return Number(a > b) - Number(a < b);
   if (typeof a === 'string' && typeof b === 'string') return Number(a > b) - Number(a < b);
-  throw new Fault(`${name} cannot compare ${typeOf(a)} with ${typeOf(b)}`);
+  throw new Fault(`${name} cannot compare ${typeName(a)} with ${typeName(b)}`);
 }
 
 function comparison(holds: (order: number) => boolean): Builtin {
@@ -85,13 +85,13 @@ function comparison(holds: (order: number) => boolean): Builtin {
 function sequence(value: unknown, budget: Budget, name: string): Buffer | unknown[] {
   if (typeof value === 'string') return toBytes(value, budget);
   if (Array.isArray(value)) return value;
-  throw new Fault(`${name} cannot be used on ${typeOf(value)}`);
+  throw new Fault(`${name} cannot be used on ${typeName(value)}`);
 }
 
 function slice([value, ...bounds]: readonly unknown[], budget: Budget): unknown {
   const items = sequence(value, budget, 'slice');
   const [from = 0, to = items.length] = bounds.map((bound) => {
-    if (!isWhole(bound)) throw new Fault(`slice needs an integer, not ${typeOf(bound)}`);
+    if (!isWhole(bound)) throw new Fault(`slice needs an integer, not ${typeName(bound)}`);
     return Number(bound);
   });
   if (from < 0 || from > to || to > items.length) throw new Fault('slice is out of range');

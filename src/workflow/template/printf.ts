@@ -1,6 +1,6 @@
 import { quote } from './escapes.js';
 import { type Budget, checkSize, Fault } from './limits.js';
-import { isNumber, isWhole, toBytes, toText, typeOf } from './values.js';
+import { isNumber, isWhole, toBytes, toText, typeName } from './values.js';
 
 const DIRECTIVE = /%([-+# 0]*)(\d*)(?:\.(\d*))?(.?)/gs;
 const VERBS = 'vsqtcdboxXfFeEgG';
@@ -52,7 +52,7 @@ function formatValue(value: unknown, directive: Directive, budget: Budget): stri
   const body = isSigned
     ? formatDigits(value < 0 ? -value : value, directive, budget)
     : formatText(value, directive, budget);
-  if (body === undefined) throw new Fault(`printf cannot format ${typeOf(value)} with %${verb}`);
+  if (body === undefined) throw new Fault(`printf cannot format ${typeName(value)} with %${verb}`);
   const sign = !isSigned ? '' : value < 0 ? '-' : (['+', ' '].find((flag) => flags.includes(flag)) ?? '');
   const prefix = sign + (flags.includes('#') ? (PREFIXES.get(verb) ?? '') : '');
   const padsWithZeros = flags.includes('0') && !(RADIXES.has(verb) && precision !== undefined);

@@ -29,7 +29,7 @@ export function isMap(value: unknown): value is JsonObject {
   return isObject(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
 }
 
-export function typeOf(value: unknown): string {
+export function typeName(value: unknown): string {
   if (value === null) return 'null';
   if (isNumber(value)) return isWhole(value) ? 'an integer' : 'a fraction';
   if (Array.isArray(value)) return 'a list';
@@ -65,7 +65,7 @@ export function member(base: unknown, key: unknown, label: string, budget: Budge
   if (isWhole(key) && Array.isArray(base)) {
     return key >= 0 && key < base.length ? fromData(base[Number(key)], budget) : undefined;
   }
-  throw new Fault(`${label}: ${typeOf(base)} cannot be indexed by ${typeOf(key)}`);
+  throw new Fault(`${label}: ${typeName(base)} cannot be indexed by ${typeName(key)}`);
 }
 
 export function toBytes(text: string, budget: Budget): Buffer {

@@ -19,7 +19,7 @@ const PANELS: readonly Panel[] = [
   { id: 'latency', title: 'Latency of backend calls', draw: latency },
   { id: 'sessions', title: 'Sessions that touched several backends', draw: timelines },
 ];
-const VERDICT_MARKS = { sealed: '✓', intact: '!', failed: '✕' };
+const VERDICT_MARKS = { signed: '✓', intact: '!', failed: '✕' };
 const MENUS: readonly Dimension[] = ['type', 'user', 'tool'];
 
 function start(data: ReportData): void {

@@ -30,7 +30,7 @@ export interface SessionRow {
 }
 
 export interface Verification {
-  readonly state: 'sealed' | 'intact' | 'failed';
+  readonly state: 'signed' | 'intact' | 'failed';
   readonly headline: string;
   readonly details: readonly string[];
 }
