@@ -1,20 +1,35 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 /** The suites that are slow or need another program, by project name. `npm test` runs everything else. */
 const FOLDERS = { cluster: 'cluster', redis: 'store', browser: 'browser', chaos: 'chaos' };
 
-const project = (name, include, exclude = []) => ({ extends: true, test: { name, include, exclude } });
 const testsIn = (folder) => `test/${folder}/**/*.test.ts`;
 
 export default defineConfig({
   test: {
     projects: [
-      project('gateway', ['test/**/*.test.ts'], Object.values(FOLDERS).map(testsIn)),
-      ...Object.entries(FOLDERS).map(([name, folder]) => project(name, [testsIn(folder)])),
+      {
+        extends: true,
+        test: {
+          name: 'gateway',
+          include: ['test/**/*.test.ts'],
+          exclude: Object.values(FOLDERS).map(testsIn),
+          // These tests often wait for timers, so one worker for each core would leave cores idle.
+          maxWorkers: availableParallelism() + 1,
+        },
+      },
+      ...Object.entries(FOLDERS).map(([name, folder]) => ({
+        extends: true,
+        test: {
+          name,
+          include: [testsIn(folder)],
+          maxWorkers: availableParallelism(),
+          sequence: { groupOrder: 1 },
+        },
+      })),
     ],
     globalSetup: 'test/support/bundle.js',
-    // Tests often wait for timers and processes, so one worker for each core would leave cores idle.
-    maxWorkers: '200%',
     // Otherwise every file would import the gateway and the SDKs again.
     isolate: false,
     env: {

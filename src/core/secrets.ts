@@ -1,4 +1,5 @@
-import { LRUCache } from 'lru-cache';
+import type { LRUCache } from 'lru-cache';
+import { growingCache } from '../util/lru.js';
 import type { PassthroughHeaders } from './call.js';
 
 export const MASK = '[REDACTED]';
@@ -38,7 +39,7 @@ export class Secrets {
 
   /** Adds a token that was issued while the gateway runs. There are too many of those to search for one by one. */
   remember(token: string): void {
-    this.tokenParts ??= new LRUCache({ max: MAX_TOKEN_PARTS });
+    this.tokenParts ??= growingCache(MAX_TOKEN_PARTS);
     for (const [part] of token.matchAll(TOKEN_PART)) this.tokenParts.set(part, true);
   }
 

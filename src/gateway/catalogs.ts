@@ -10,6 +10,7 @@ import { type Caller, type Session, viewKey } from '../core/call.js';
 import type { BackendListing } from '../core/listing.js';
 import type { Logger } from '../core/logger.js';
 import type { User } from '../core/user.js';
+import { growingCache } from '../util/lru.js';
 
 import { warnOfWithheld } from './tool-changes.js';
 
@@ -34,7 +35,7 @@ interface FilteredLists {
 export class Catalogs {
   private readonly built = new LRUCache<string, Catalog>({ max: MAX_CATALOGS });
   private readonly sessionViews = new WeakMap<Session, CachedCatalog>();
-  private readonly userViews = new LRUCache<string, CachedCatalog>({ max: MAX_SESSIONLESS_VIEWS });
+  private readonly userViews = growingCache<CachedCatalog>(MAX_SESSIONLESS_VIEWS);
   private builtWith: AggregationConfig | undefined;
   private readonly filtered = new WeakMap<Catalog, WeakMap<User, FilteredLists>>();
 

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import type { BackendRegistry } from '../backend/registry.js';
 import { mightOffer } from '../catalog/names.js';
 import { namespaced } from '../catalog/resources.js';
@@ -6,6 +5,7 @@ import type { Settings } from '../config/schema.js';
 import type { BuiltInTool, Call, Caller, Route } from '../core/call.js';
 import type { Store } from '../core/store.js';
 import type { Subject } from '../protocol/methods.js';
+import { growingCache } from '../util/lru.js';
 import type { Catalogs } from './catalogs.js';
 
 const MAX_LINKS = 50_000;
@@ -17,10 +17,9 @@ const SHARED_LINK_LIFETIME_MS = 3_600_000;
  * has.
  */
 export class Router {
-  private readonly links = new LRUCache<string, string>({
-    max: MAX_LINKS,
+  private readonly links = growingCache<string>(MAX_LINKS, {
     maxSize: MAX_LINK_CHARS,
-    sizeCalculation: (_backend, key) => key.length,
+    size: (_backend, key) => key.length,
   });
 
   constructor(

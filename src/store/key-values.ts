@@ -1,6 +1,6 @@
-import { LRUCache } from 'lru-cache';
 import type { KeyValueStore } from '../core/store.js';
 import { sha256Hex } from '../util/digest.js';
+import { growingCache } from '../util/lru.js';
 import { FORMAT_VERSION, type RedisConnection } from './connection.js';
 
 const VERSION = `${FORMAT_VERSION}:`;
@@ -11,7 +11,7 @@ const MAX_REMEMBERED = 10_000;
  * values again.
  */
 export class RedisKeyValueStore implements KeyValueStore {
-  private readonly written = new LRUCache<string, string>({ max: MAX_REMEMBERED });
+  private readonly written = growingCache<string>(MAX_REMEMBERED);
 
   constructor(
     private readonly connection: RedisConnection,

@@ -1,9 +1,10 @@
-import { LRUCache } from 'lru-cache';
+import type { LRUCache } from 'lru-cache';
 import { type Logger as Pino, pino } from 'pino';
 import { type LineSink, type LogFields, type Logger, MAX_FIELD_LENGTH } from '../core/logger.js';
 import type { Secrets } from '../core/secrets.js';
 import { Clock } from '../util/clock.js';
 import { mapValues } from '../util/json.js';
+import { growingCache } from '../util/lru.js';
 import { printable, wellFormedJson } from '../util/strings.js';
 import { CallSites } from './call-site.js';
 
@@ -38,7 +39,7 @@ export function createLogger({ sink, secrets, admits }: LoggerOptions): AppLogge
     secrets,
     admits,
     callSites: new CallSites(),
-    warned: new LRUCache({ max: REMEMBERED_WARNINGS }),
+    warned: growingCache(REMEMBERED_WARNINGS),
   });
 }
 

@@ -7,13 +7,14 @@ import { AUDIENCE } from './token-issuer.js';
 export const REDIRECT = 'http://127.0.0.1/callback';
 export const GATEWAY_CLIENT = { client_id: 'gateway', client_secret: 'a secret: 100% +odd' };
 
+const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+
 /** A real OpenID provider. Its login page takes any name, which becomes the subject. */
 export async function startProvider(accessTokenFormat) {
   const server = await listen((request, response) => handle(request, response));
   onCleanup(server.close);
   const { origin: url } = new URL(server.url);
   const resources = [];
-  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   const provider = new Provider(url, {
     clients: [{ ...GATEWAY_CLIENT, grant_types: [], response_types: [], redirect_uris: [] }],
     jwks: { keys: [privateKey.export({ format: 'jwk' })] },

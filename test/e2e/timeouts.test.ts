@@ -8,17 +8,14 @@ const WITH_PROGRESS = { onprogress() {} };
 
 test("a backend's own limit applies in place of the default, and a timeout cancels the call there", async () => {
   const servers = await Promise.all(ERAS.map((era) => httpSample(era, era)));
-  const gateway = await startGateway(
-    {
-      backends: [
-        ...servers.map(({ entry }) => entry),
-        (await httpSample('patient')).entry,
-        stdioSample('child'),
-      ],
-      operational: { timeouts: { default: '1s', perWorkload: { patient: '1m', child: '1500ms' } } },
-    },
-    { spawn: true },
-  );
+  const gateway = await startGateway({
+    backends: [
+      ...servers.map(({ entry }) => entry),
+      (await httpSample('patient')).entry,
+      stdioSample('child'),
+    ],
+    operational: { timeouts: { default: '1s', perWorkload: { patient: '1m', child: '1500ms' } } },
+  });
   const clients = await Promise.all(ERAS.map((era) => connect(gateway, { era })));
   const limits = {
     legacy: '1s (operational.timeouts.default)',

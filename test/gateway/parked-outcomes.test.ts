@@ -1,55 +1,16 @@
 import { expect, test } from 'vitest';
-import { gate, mockBackend, RpcError } from '../support/backends.js';
 import { extraOf, startGateway, vmcp } from '../support/gateway.js';
-import { lacks } from '../support/programs.js';
-import { postModern } from '../support/raw.js';
-import { startReplicas } from '../support/replicas.js';
 
-const QUESTION = { message: 'Go on?', requestedSchema: { type: 'object', properties: {} } };
-const DONE = { content: [{ type: 'text', text: 'done' }] };
-const BROKEN = new RpcError({ code: -32000, message: 'The disk is full' });
-
-/** A backend that asks a question, and gives `reply` on `finish()` without waiting for the answer. */
-async function askingBackend(reply) {
-  const { opened, open: finish } = gate();
-  const backend = await mockBackend('a', {
-    async 'tools/call'(_params, { send }) {
-      send({ id: 'question', method: 'elicitation/create', params: QUESTION });
-      await opened;
-      return reply;
-    },
-  });
-  return { ...backend, finish };
-}
-
-const round = async ({ url }, params = {}) =>
-  (await postModern(url, 'tools/call', { name: 'a_echo', ...params }, { capabilities: { elicitation: {} } }))
-    .body;
-const retryOf = ({ result }) => ({
-  requestState: result.requestState,
-  inputResponses: { 'question-1': { action: 'accept' } },
-});
-const callsOf = (gateway) => gateway.events('mcp_tool_call');
-const deliveriesOf = (gateway) =>
-  gateway.events('mcp_request').filter(({ target }) => target.method === 'tools/call');
-
-function expectOneOutcome(gateway, reason) {
-  const [first, last, ...others] = callsOf(gateway);
-  expect(others).toEqual([]);
-  expect(extraOf(first).result_type).toBe('input_required');
-  expect(last).toMatchObject({
-    outcome: reason ? 'failure' : 'success',
-    component: 'a',
-    target: { name: 'a_echo' },
-  });
-  expect(extraOf(last)).toMatchObject({
-    parent_audit_id: first.audit_id,
-    backend_target: 'echo',
-    parked: true,
-  });
-  expect(extraOf(last).failure_reason).toBe(reason);
-  return last;
-}
+import {
+  askingBackend,
+  BROKEN,
+  callsOf,
+  DONE,
+  deliveriesOf,
+  expectOneOutcome,
+  retryOf,
+  round,
+} from './parking.js';
 
 test.each([
   ['a result', DONE, undefined],
@@ -118,19 +79,5 @@ test.each([
     });
     expect(JSON.parse(await ask('list', '--outcome', 'failure', '--format', 'json')).audit_id).toBe(id);
     expect(await ask('verify')).toMatch(/^Intact/);
-  },
-);
-
-test.skipIf(lacks('redis-server'))(
-  'it also counts once if the client returns to another replica',
-  async () => {
-    const backend = await askingBackend(BROKEN);
-    const group = await startReplicas({ backends: [backend.entry] }, { count: 2 });
-    const first = await round(group.replicas[0]);
-    backend.finish();
-    await expect.poll(() => callsOf(group)).toHaveLength(2);
-    expect((await round(group.replicas[1], retryOf(first))).error.message).toBe('The disk is full');
-    const { audit_id: id } = expectOneOutcome(group, 'backend_error');
-    expect(deliveriesOf(group).map((event) => extraOf(event).outcome_audit_id)).toEqual([id]);
   },
 );

@@ -18,16 +18,16 @@ const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$
 export const needsOwnProcess = (env) => Object.keys(env).some((name) => PROCESS_VARIABLE.test(name));
 
 /**
- * Runs a command to its end, and returns its exit code and output. It runs in this process, unless `spawn` is set
+ * Runs a command to its end, and returns its exit code and output. `input` is its stdin. It runs in this process, unless `spawn` is set
  * or it needs another folder or a variable that only a process can have. Then the built CLI runs it.
  */
-export async function vmcp(args, { spawn = false, env = {}, ...options } = {}) {
+export async function vmcp(args, { spawn = false, env = {}, input = '', ...options } = {}) {
   const isSpawned =
     spawn || options.cwd || needsOwnProcess(env) || args.some((word) => SPAWNED_COMMANDS.includes(word));
   const environment = { ...process.env, ...env };
-  if (isSpawned) return runBuiltCli(args, { ...options, env: environment });
+  if (isSpawned) return runBuiltCli(args, { ...options, env: environment }, input);
 
-  const [stdin, stdout, stderr] = [new PassThrough().end(), new PassThrough(), new PassThrough()];
+  const [stdin, stdout, stderr] = [new PassThrough().end(input), new PassThrough(), new PassThrough()];
   const output = Promise.all([text(stdout), text(stderr)]);
   const code = await runCli(args, new Io({ stdin, stdout, stderr, env: environment }));
   stdout.end();
@@ -35,11 +35,13 @@ export async function vmcp(args, { spawn = false, env = {}, ...options } = {}) {
   return output.then(([stdout, stderr]) => ({ code, stdout, stderr }));
 }
 
-function runBuiltCli(args, options) {
+function runBuiltCli(args, options, input) {
   return new Promise((resolve) => {
-    execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
+    const child = execFile(process.execPath, [CLI, ...args], options, (error, stdout, stderr) =>
       resolve({ code: error?.code ?? 0, stdout, stderr }),
     );
+    // A command that refuses its flags does not read its input.
+    child.stdin.on('error', () => {}).end(input);
   });
 }
 

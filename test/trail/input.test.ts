@@ -92,7 +92,7 @@ test('reads rotated files oldest first', async () => {
 
 test('a second reading gets the same bytes after a rotation', async () => {
   const file = logFile(LINES);
-  const [input] = resolveInputs([file]);
+  const [input] = resolveInputs(process.stdin, [file]);
   const first = await buffer(input.open());
   appendFileSync(file, 'more\n');
   renameSync(file, `${file}.1`);

@@ -1,12 +1,13 @@
 // Logs for the tests, made by the real ledger and chain.
-import { execFile } from 'node:child_process';
+
 import { generateKeyPairSync } from 'node:crypto';
 import { vi } from 'vitest';
 import { Chain } from '../../src/audit/chain/chain.js';
 import { hashRecord } from '../../src/audit/chain/format.js';
 import { Ledger } from '../../src/audit/ledger.js';
 import { Verifier } from '../../src/trail/verify/verifier.js';
-import { CLI, writeConfig } from '../support/gateway.js';
+import { vmcp } from '../support/cli.js';
+import { writeConfig } from '../support/gateway.js';
 
 export const keys = generateKeyPairSync('ed25519');
 export const START = Date.parse('2025-03-01T10:00:00Z');
@@ -84,15 +85,4 @@ export const parsed = (stdout) =>
 export const numbersIn = (stdout) => parsed(stdout).map(({ audit_id }) => Number(audit_id.slice(0, 8)));
 
 /** Runs `vmcp audit` to its end, with `input` on stdin. */
-export function audit(args, input = '') {
-  return new Promise((resolve) => {
-    const child = execFile(
-      process.execPath,
-      [CLI, 'audit', ...args],
-      { maxBuffer: 2 ** 26 },
-      (error, stdout, stderr) => resolve({ code: error?.code ?? 0, stdout, stderr }),
-    );
-    // A command that refuses its flags does not read.
-    child.stdin.on('error', () => {}).end(input);
-  });
-}
+export const audit = (args, input = '') => vmcp(['audit', ...args], { input });

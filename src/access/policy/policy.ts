@@ -1,10 +1,10 @@
 import type { AuthorizationError } from '@cedar-policy/cedar-wasm/nodejs';
-import { LRUCache } from 'lru-cache';
 import type { AuthzConfig } from '../../config/incoming.js';
 import type { Logger } from '../../core/logger.js';
 import type { User } from '../../core/user.js';
 import { sha256Hex } from '../../util/digest.js';
 import { extend, type JsonObject } from '../../util/json.js';
+import { growingCache } from '../../util/lru.js';
 import { loadCedar, type PolicySet, preparsePolicies } from './cedar.js';
 import {
   type Arguments,
@@ -47,11 +47,10 @@ export class Policy {
   private readonly policySet: PolicySet;
   private readonly principals = new WeakMap<User, Principal>();
   private readonly spellings: ArgumentSpellings;
-  private readonly decisions = new LRUCache<string, Decision>({
-    max: MAX_DECISIONS,
+  private readonly decisions = growingCache<Decision>(MAX_DECISIONS, {
     maxSize: MAX_DECISION_CHARS,
     maxEntrySize: 16 * 1024,
-    sizeCalculation: (_decision, key) => key.length,
+    size: (_decision, key) => key.length,
   });
   private readonly isUsed = (attribute: string): boolean =>
     this.parsed.readsAll || this.parsed.attributes.has(attribute);

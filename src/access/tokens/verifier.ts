@@ -1,9 +1,9 @@
 import { BulkheadRejectedError, bulkhead } from 'cockatiel';
 import { decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import { LRUCache } from 'lru-cache';
 import type { OidcConfig } from '../../config/incoming.js';
 import { hasExpired, type User, userFromClaims } from '../../core/user.js';
 import { asString, type JsonObject } from '../../util/json.js';
+import { growingCache } from '../../util/lru.js';
 import { IdentityProvider, ProviderError } from './provider.js';
 
 /** HMAC is never accepted, because anyone could then sign a token by using the public key as the secret. */
@@ -40,11 +40,9 @@ export class InvalidTokenError extends Error {}
 /** Verifies a bearer token and returns its user. It rejects with `InvalidTokenError` or `ProviderError`. */
 export class TokenVerifier {
   private readonly provider: IdentityProvider;
-  private readonly verified = new LRUCache<string, User>({
-    max: MAX_CACHED_TOKENS,
-    ttl: CACHE_LIFETIME_MS,
+  private readonly verified = growingCache<User>(MAX_CACHED_TOKENS, {
     maxSize: MAX_CACHED_CHARS,
-    sizeCalculation: ({ claims }, token) => token.length + JSON.stringify(claims).length,
+    size: ({ claims }, token) => token.length + JSON.stringify(claims).length,
   });
   private readonly verifying = new Map<string, Promise<User>>();
   private readonly introspections = bulkhead(MAX_INTROSPECTIONS, MAX_WAITING_INTROSPECTIONS);
@@ -70,7 +68,7 @@ export class TokenVerifier {
     checkClaims(claims, this.config);
     const user = { ...userFromClaims(claims), token, expiresAt: Number(claims.exp) * 1000 };
     if (hasExpired(user)) throw new InvalidTokenError('The token has expired');
-    this.verified.set(token, user);
+    this.verified.set(token, user, { ttl: CACHE_LIFETIME_MS });
     return user;
   }
 

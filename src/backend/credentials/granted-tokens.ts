@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import type { GrantAuth, HttpBackendConfig } from '../../config/backends.js';
 import { STRATEGY_BLOCKS, TOKEN_TYPE_URN } from '../../config/outgoing.js';
 import type { Sender } from '../../core/call.js';
@@ -7,6 +6,7 @@ import { hasExpired, type User } from '../../core/user.js';
 import { oauthRequest } from '../../net/client-authentication.js';
 import { boundedFetch, describeNetworkError, type Fetch } from '../../net/outbound.js';
 import { asObject, asString } from '../../util/json.js';
+import { growingCache } from '../../util/lru.js';
 import { NoCredential } from '../failures.js';
 import { isBearer, type TokenSource, usableFor } from './token-source.js';
 
@@ -25,7 +25,7 @@ export class GrantedTokens implements TokenSource {
    * The key is the caller's token, not the user, so that a narrow token cannot get what a wider one was exchanged
    * for.
    */
-  private readonly tokens = new LRUCache<string, string>({ max: MAX_TOKENS });
+  private readonly tokens = growingCache<string>(MAX_TOKENS);
   private readonly requests = new Map<string, Promise<string>>();
 
   constructor(

@@ -7,6 +7,9 @@ import { onCleanup } from '../../support/cleanup.js';
 import { CLI } from '../../support/gateway.js';
 import { guardedBackend, sendJson, serve } from './servers.js';
 
+/** Making an RSA key takes as long as a whole test, so every provider has the same one. */
+const SIGNING_KEYS = generateKeyPair('RS256', { extractable: true });
+
 /** A real authorization server that rotates refresh tokens, and a backend that takes only its tokens. */
 export async function protectedBackend(clients = []) {
   let handle = (_request, _response) => {};
@@ -19,7 +22,7 @@ export async function protectedBackend(clients = []) {
         })
       : handle(request, response),
   );
-  const { privateKey } = await generateKeyPair('RS256', { extractable: true });
+  const { privateKey } = await SIGNING_KEYS;
   const site = { firstLifetime: 3600, grants: [], refusals: [] };
   const provider = new Provider(issuer, {
     clients,

@@ -1,13 +1,13 @@
 // The quick forms of the checks in memory.js and fairness.js, with small limits in place of a small heap.
 import { once } from 'node:events';
 import { expect, onTestFinished, test } from 'vitest';
+import { listen, mirroring } from '../limits/requests.js';
 import { gate, mockBackend } from '../support/backends.js';
 import { extraOf, startGateway } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
 import { lacks } from '../support/programs.js';
 import { initialize, open, post, postModern, rawSession, request } from '../support/raw.js';
 import { startReplicas } from '../support/replicas.js';
-import { listen, mirroring } from './requests.js';
 
 const QUESTION = { message: 'Go on?', requestedSchema: { type: 'object', properties: {} } };
 const OVER_BUDGET = /limits\.maxRequestBytesInFlight/;
