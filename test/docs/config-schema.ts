@@ -67,7 +67,7 @@ function override({ zodSchema, jsonSchema }) {
   }
   for (const [name, field] of Object.entries(zodSchema.shape ?? {})) {
     const key = jsonSchema.properties[name];
-    // What takes no value at all is a feature of ToolHive's, and is not to be offered.
+    // A key that refuses every value is an unsupported ToolHive feature, so editors must not offer it.
     if (field.safeParse('x').error?.issues.some(({ message }) => /is not supported by/.test(message)))
       delete jsonSchema.properties[name];
     else key.default = defaultOf(field, key);

@@ -7,13 +7,13 @@ function keysIn(cell) {
   return keys.map((key) => (key.startsWith('.') ? keys[0].replace(/\.[^.]+$/, '') + key : key));
 }
 
-/** Lists, and placeholders such as `TOOL` or `<name>` for the keys of a map, are no steps of a path. */
+/** Lists, and placeholders such as `TOOL` or `<name>` for the keys of a map, are not part of a path. */
 const pathOf = (key) => key.replace(/\[\]|\.[A-Z]+\b|\.<\w+>/g, '').replace(/^\./, '');
 
 const plain = (markdown) => markdown.replace(/\[([^\]]+)\]\([^)]+\)/g, '$1').replaceAll('**', '');
 
 /**
- * `sources` maps "page#anchor" to the paths that the keys of that section's tables stand under.
+ * `sources` maps "page#anchor" to the paths that are the parents of the keys in that section's tables.
  * The first table to explain a key wins.
  */
 function descriptionsIn(sources) {

@@ -1,4 +1,4 @@
-// The JSON Schema of an audit event. The gateway builds events without zod, so tests hold the two together.
+// The JSON Schema of an audit event. The gateway builds events without zod, so tests check that the two agree.
 import { z } from 'zod';
 import { FAILURE_REASONS } from '../../src/core/failure.js';
 import { EVENT_TYPES } from '../../src/core/recorder.js';
@@ -98,7 +98,7 @@ const event = object(
   },
 );
 
-/** The shipped schema allows further fields, since collectors add their own. A `closed` one finds what it lacks. */
+/** The shipped schema allows further fields, since collectors add their own. A `closed` one does not, so it reveals undeclared fields. */
 export function eventSchema({ closed = false } = {}) {
   const generated = z.toJSONSchema(event, { target: 'draft-7', io: closed ? 'output' : 'input' });
   const schema = JSON.parse(JSON.stringify(generated));

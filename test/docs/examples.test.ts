@@ -4,6 +4,7 @@ import { parse as parseJsonc } from 'jsonc-parser';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { parse, parseAllDocuments, stringify } from 'yaml';
 import { Pins } from '../../src/access/pins.js';
+import { keygen } from '../../src/cli/audit/keygen.js';
 import { init } from '../../src/cli/init.js';
 import { validate } from '../../src/cli/validate.js';
 import { mockIo } from '../support/cli.js';
@@ -15,7 +16,7 @@ const configErrors = shipped('config');
 const eventErrors = shipped('audit-event');
 const BLOCKS = PAGES.flatMap(blocksOf).filter(({ language }) => /^(yaml|jsonc?)$/.test(language));
 
-/** What `vmcp validate` does. Each variable or file that it misses is supplied, as a reader would. */
+/** What `vmcp validate` does. It supplies any variable or file that is missing, as a reader would. */
 function expectValid(file, folder = undefined) {
   onTestFinished(() => void vi.unstubAllEnvs());
   try {
@@ -30,6 +31,7 @@ function expectValid(file, folder = undefined) {
 
 function expectLoads(text) {
   const folder = tempFolder();
+  if (text.includes('keys/audit.key')) keygen(mockIo(), { out: join(folder, 'keys') });
   expectValid(writeConfig(text, 'example', folder), folder);
 }
 
@@ -53,7 +55,7 @@ function parsed({ language, code }) {
   return language === 'jsonc' ? parseJsonc(code) : parseAllDocuments(code)[0].toJS();
 }
 
-// Whatever is nothing else is taken for a config, so a new kind of block fails until it has its check here.
+// A block of no known kind is checked as a config, so a new kind of block fails until it has its own check here.
 test.each(BLOCKS.map((block) => [block.place, block]))('the example at %s is valid', (_, block) => {
   const value = parsed(block);
   if (value.msg === 'audit_event') expect(eventErrors(value)).toEqual([]);

@@ -25,5 +25,6 @@ test('every relative link and anchor resolves', () => {
 });
 
 test("the README's table has every page", () => {
-  expect(PAGES.slice(1).filter((page) => !proseOf('README.md').includes(`](${page}) |`))).toEqual([]);
+  const isListed = (page) => page === 'README.md' || proseOf('README.md').includes(`](${page}) |`);
+  expect(PAGES.filter((page) => !isListed(page))).toEqual([]);
 });

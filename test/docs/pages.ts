@@ -1,15 +1,16 @@
 // Reads the manual: as much of Markdown as its pages use.
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, posix } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const PAGES = [
-  'README.md',
-  ...readdirSync(join(ROOT, 'docs'))
+
+const pagesIn = (folder) =>
+  readdirSync(join(ROOT, folder))
     .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-];
+    .map((name) => posix.join(folder, name));
+
+export const PAGES = ['.', 'docs', 'docs/guides'].flatMap(pagesIn);
 
 const FENCE = /^( *)```(\w*)\n([\s\S]*?)^\1```$/gm;
 
