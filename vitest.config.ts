@@ -44,6 +44,6 @@ export default defineConfig({
     // Many tests start real processes, which a busy machine can make slow.
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    expect: { poll: { timeout: 20_000, interval: 5 } },
+    expect: { poll: { timeout: 20_000, interval: 20 } },
   },
 });

@@ -2,7 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { mockBackend, RpcError, tool } from '../support/backends.js';
 import { connect, ERAS } from '../support/clients.js';
-import { CLI, extraOf, startGateway, vmcp, writeConfig } from '../support/gateway.js';
+import { extraOf, startGateway, startStdioGateway, vmcp, writeConfig } from '../support/gateway.js';
 import { bearer, startIssuer } from '../support/issuer.js';
 import { postModern, rawSession, request } from '../support/raw.js';
 
@@ -118,13 +118,10 @@ test('no spelling, batch, header, transport or era reaches a denied or hidden to
   gateway.reload();
   for (const client of clients) await expect.poll(() => client.heard('tools/list_changed')).toHaveLength(1);
 
-  const stdio = {
-    command: process.execPath,
-    args: [CLI, 'serve', '--stdio', '-c', writeConfig({ ...config, incomingAuth })],
-  };
+  const file = writeConfig({ ...config, incomingAuth });
   const others = [
     connect(gateway, { transport: 'sse' }),
-    ...ERAS.map((era) => connect(stdio, { era, transport: 'stdio' })),
+    ...ERAS.map(async (era) => connect(await startStdioGateway(file), { era, transport: 'stdio' })),
   ];
   const denied = ['a_secret.wipe', hashed];
   const unknown = ['secret.wipe', 'a_secret_wipe', 'A_SECRET.WIPE', 'a_secret.wipe ', 'a_hidden', 'hidden'];

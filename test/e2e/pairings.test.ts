@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { httpSample, stdioSample } from '../support/backends.js';
 import { connect, ERAS, textOf } from '../support/clients.js';
-import { CLI, extraOf, readJsonLines, startGateway, writeConfig } from '../support/gateway.js';
+import { extraOf, readJsonLines, startGateway, startStdioGateway, writeConfig } from '../support/gateway.js';
 
 const ACCEPTED = { action: 'accept', content: { name: 'Ada' } };
 const SAMPLED = { role: 'assistant', content: { type: 'text', text: 'Hello' }, model: 'small' };
@@ -45,9 +45,7 @@ async function setUp(pairing) {
     audit: { enabled: true, logFile: 'audit.log' },
   });
   const target =
-    pairing.transport === 'stdio'
-      ? { command: process.execPath, args: [CLI, 'serve', '--stdio', '-c', file] }
-      : await startGateway(null, { file });
+    pairing.transport === 'stdio' ? await startStdioGateway(file) : await startGateway(null, { file });
   const asked = [];
   const noting = (answer) => (params) => {
     asked.push(params ?? {});

@@ -2,30 +2,38 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { referenceServer } from '../support/backends.js';
+import { shared } from '../support/cleanup.js';
 import { connect, ERAS, textOf } from '../support/clients.js';
 import { CLI, extraOf, readJsonLines, startGateway, tempFolder, writeConfig } from '../support/gateway.js';
 
 const CASES = ERAS.flatMap((era) => ['http', 'sse', 'stdio'].map((transport) => ({ era, transport })));
 
+function writeFiles() {
+  const folder = tempFolder();
+  writeFileSync(join(folder, 'hello.txt'), 'hello from disk');
+  const backends = [
+    referenceServer('everything'),
+    { ...referenceServer('memory'), env: { MEMORY_FILE_PATH: join(folder, 'memory.jsonl') } },
+    referenceServer('filesystem', folder),
+  ];
+  const file = writeConfig({ backends, audit: { enabled: true, logFile: 'audit.log' } }, 'vmcp.yaml', folder);
+  return { folder, file };
+}
+
+const running = shared(async () => {
+  const { folder, file } = writeFiles();
+  return { folder, gateway: await startGateway(null, { file, ready: false }) };
+});
+
 test.each(CASES)(
   'a $era client uses the three reference servers over $transport',
   async ({ era, transport }) => {
-    const folder = tempFolder();
-    writeFileSync(join(folder, 'hello.txt'), 'hello from disk');
-    const backends = [
-      referenceServer('everything'),
-      { ...referenceServer('memory'), env: { MEMORY_FILE_PATH: join(folder, 'memory.jsonl') } },
-      referenceServer('filesystem', folder),
-    ];
-    const file = writeConfig(
-      { backends, audit: { enabled: true, logFile: 'audit.log' } },
-      'vmcp.yaml',
-      folder,
-    );
+    // Over stdio each client starts a gateway of its own: the built CLI, as a user's client does.
+    const { folder, file } = transport === 'stdio' ? writeFiles() : running;
     const target =
       transport === 'stdio'
         ? { command: process.execPath, args: [CLI, 'serve', '--stdio', '-c', file] }
-        : await startGateway(null, { file, ready: false });
+        : running.gateway;
     const { client, toolNames } = await connect(target, { era, transport });
 
     expect(await toolNames()).toEqual(
@@ -36,15 +44,16 @@ test.each(CASES)(
     expect(await call('filesystem_read_text_file', { path: join(folder, 'hello.txt') })).toBe(
       'hello from disk',
     );
+    const name = `Ada ${era} ${transport}`;
     await call('memory_create_entities', {
-      entities: [{ name: 'Ada', entityType: 'person', observations: [] }],
+      entities: [{ name, entityType: 'person', observations: [] }],
     });
 
     const { resources } = await client.listResources();
     const graph = await client.readResource({
       uri: resources.find(({ uri }) => uri.startsWith('memory:')).uri,
     });
-    expect(JSON.parse(graph.contents[0].text).entities[0].name).toBe('Ada');
+    expect(JSON.parse(graph.contents[0].text).entities.at(-1).name).toBe(name);
     const dynamic = await client.readResource({ uri: 'demo://resource/dynamic/text/7' });
     expect(dynamic.contents[0].text).toContain('Resource 7');
 
@@ -56,7 +65,8 @@ test.each(CASES)(
     });
     expect(completion.values).toEqual(['Engineering']);
 
-    const routed = readJsonLines(join(folder, 'audit.log')).filter((event) => extraOf(event).backend_name);
+    const events = target.events?.() ?? readJsonLines(join(folder, 'audit.log'));
+    const routed = events.filter((event) => extraOf(event).backend_name);
     expect(routed.map(({ type, component }) => `${type} ${component}`)).toEqual([
       'mcp_tool_call everything',
       'mcp_tool_call filesystem',

@@ -13,7 +13,7 @@ export const CLI = supportFile('../../dist/cli/main.js');
 /** These take over the process that they run in. */
 const SPAWNED_COMMANDS = ['serve', 'operator'];
 /** Node or a library reads these from the process, so a test that sets one needs a process of its own. */
-const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$)|_PROXY$/i;
+const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$)/i;
 
 export const needsOwnProcess = (env) => Object.keys(env).some((name) => PROCESS_VARIABLE.test(name));
 
@@ -24,15 +24,23 @@ export const needsOwnProcess = (env) => Object.keys(env).some((name) => PROCESS_
 export async function vmcp(args, { spawn = false, env = {}, input = '', ...options } = {}) {
   const isSpawned =
     spawn || options.cwd || needsOwnProcess(env) || args.some((word) => SPAWNED_COMMANDS.includes(word));
-  const environment = { ...process.env, ...env };
-  if (isSpawned) return runBuiltCli(args, { ...options, env: environment }, input);
+  if (isSpawned) return runBuiltCli(args, { ...options, env: { ...process.env, ...env } }, input);
 
+  const { stdout, stderr, code } = runInProcess(args, env, input);
+  const output = await Promise.all([code, text(stdout), text(stderr)]);
+  return { code: output[0], stdout: output[1], stderr: output[2] };
+}
+
+/** Starts a command in this process. Its streams end, and `code` resolves, when it has finished. */
+export function runInProcess(args, env = {}, input = '') {
   const [stdin, stdout, stderr] = [new PassThrough().end(input), new PassThrough(), new PassThrough()];
-  const output = Promise.all([text(stdout), text(stderr)]);
-  const code = await runCli(args, new Io({ stdin, stdout, stderr, env: environment }));
-  stdout.end();
-  stderr.end();
-  return output.then(([stdout, stderr]) => ({ code, stdout, stderr }));
+  const code = runCli(args, new Io({ stdin, stdout, stderr, env: { ...process.env, ...env } })).finally(
+    () => {
+      stdout.end();
+      stderr.end();
+    },
+  );
+  return { stdout, stderr, code };
 }
 
 function runBuiltCli(args, options, input) {

@@ -8,6 +8,7 @@ import { Client as LegacyClient } from '@modelcontextprotocol/sdk/client/index.j
 import { SSEClientTransport as LegacySse } from '@modelcontextprotocol/sdk/client/sse.js';
 import { StdioClientTransport as LegacyStdio } from '@modelcontextprotocol/sdk/client/stdio.js';
 import { StreamableHTTPClientTransport as LegacyHttp } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
+import { StdioServerTransport as StreamTransport } from '@modelcontextprotocol/sdk/server/stdio.js';
 import {
   CreateMessageRequestSchema,
   ElicitRequestSchema,
@@ -32,7 +33,7 @@ const ANYTHING = z.looseObject({});
 export const textOf = (result) => result.content[0].text;
 
 /**
- * Connects an official SDK client. `target` has the gateway's `url`, or a `command` for stdio.
+ * Connects an official SDK client. `target` has the gateway's `url`, or for stdio a `command` or `streams`.
  * `answers` maps `elicitation`, `sampling` and `roots` to handlers, and so declares them.
  * `headers` go with every HTTP request.
  */
@@ -56,13 +57,16 @@ export async function connect(
   const Transport = TRANSPORTS[era][transport];
   const address = () => new URL(transport === 'sse' ? '/sse' : target.url, target.url);
   await client.connect(
-    transport === 'stdio'
-      ? new Transport({
-          stderr: 'ignore',
-          ...target,
-          env: { XDG_CACHE_HOME: process.env.XDG_CACHE_HOME, ...target.env },
-        })
-      : new Transport(address(), { requestInit: { headers } }),
+    // The SDK's stdio client transport always starts a process, while the server's works on any two streams.
+    target.streams
+      ? new StreamTransport(target.streams.output, target.streams.input)
+      : transport === 'stdio'
+        ? new Transport({
+            stderr: 'ignore',
+            ...target,
+            env: { XDG_CACHE_HOME: process.env.XDG_CACHE_HOME, ...target.env },
+          })
+        : new Transport(address(), { requestInit: { headers } }),
   );
   onCleanup(() => client.close());
 

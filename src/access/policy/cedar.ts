@@ -12,6 +12,7 @@ export function loadCedar(): Cedar {
   // Node 20 aborts if it deoptimizes during an inlined WebAssembly call that returns an object, as Cedar's calls
   // do.
   setFlagsFromString('--no-turbo-inline-js-wasm-calls');
+  // The build points this at its own copy of Cedar.
   return createRequire(import.meta.url)('@cedar-policy/cedar-wasm/nodejs');
 }
 

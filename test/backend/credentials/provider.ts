@@ -1,10 +1,8 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { exportJWK, generateKeyPair } from 'jose';
 import Provider from 'oidc-provider';
 import { expect } from 'vitest';
-import { onCleanup } from '../../support/cleanup.js';
-import { CLI } from '../../support/gateway.js';
+import { runInProcess } from '../../support/cli.js';
 import { guardedBackend, sendJson, serve } from './servers.js';
 
 /** Making an RSA key takes as long as a whole test, so every provider has the same one. */
@@ -82,18 +80,19 @@ async function browse(address, account) {
 
 /** Runs `vmcp login` to its end. `visit` gets the address that it prints. */
 export async function logIn(file, account, { env = {}, visit = browse, flags = [] } = {}) {
-  const child = spawn(process.execPath, [CLI, 'login', 'api', '-c', file, '--no-browser', ...flags], {
-    env: { ...process.env, ...env },
-  });
-  onCleanup(() => void child.kill());
-  const closed = once(child, 'close');
+  const {
+    stdout,
+    stderr,
+    code: finished,
+  } = runInProcess(['login', 'api', '-c', file, '--no-browser', ...flags], env);
+  const ended = Promise.all([finished, once(stdout, 'end'), once(stderr, 'end')]);
   let output = '';
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [stdout, stderr])
     stream.on('data', (chunk) => {
       output += chunk;
     });
   await expect.poll(() => output).toMatch(/^http.*\n/m);
   await visit(/^http.*/m.exec(output)[0], account);
-  const [code] = await closed;
+  const [code] = await ended;
   return { code, output };
 }
