@@ -16,7 +16,7 @@ export default defineConfig({
           include: ['test/**/*.test.ts'],
           exclude: Object.values(FOLDERS).map(testsIn),
           // These tests often wait for timers, so one worker for each core would leave cores idle.
-          maxWorkers: availableParallelism() + 1,
+          maxWorkers: 2 * availableParallelism(),
         },
       },
       ...Object.entries(FOLDERS).map(([name, folder]) => ({

@@ -34,3 +34,18 @@ test('each folder imports only what that table allows it', () => {
     (FOUNDATIONS.includes(to) && !FOUNDATIONS.includes(from));
   expect(crossings.filter((crossing) => !isAllowed(crossing))).toEqual([]);
 });
+
+test.each(['CONTRIBUTING.md', 'docs/architecture.md'])(
+  'the steps of a call in %s name real files and functions',
+  (page) => {
+    const steps = [
+      ...readFileSync(join(SOURCE, '..', page), 'utf8').matchAll(/^\| .* \| `(\S+\.ts)` \| (`.*`) \|$/gm),
+    ];
+    expect(steps.length).toBeGreaterThan(10);
+    for (const [, file, names] of steps)
+      for (const name of names.match(/\w+/g))
+        expect(readFileSync(join(SOURCE, file), 'utf8'), file).toMatch(
+          new RegExp(`\\b${name}(<\\w+>)?(\\(|: HttpMiddleware)`),
+        );
+  },
+);

@@ -1,7 +1,7 @@
 // Preloaded into a gateway. Brings about in each decision what load does now and then: V8 optimizes the
 // function that calls Cedar, and discards that code while Cedar is still running.
 require('node:v8').setFlagsFromString('--allow-natives-syntax');
-const cedar = require('@cedar-policy/cedar-wasm/nodejs');
+const cedar = require('../../dist/cli/cedar/cedar_wasm.cjs');
 
 const decide = cedar.statefulIsAuthorized;
 const tellV8 = (command) => new Function('target', `%${command}(target)`)(decide);

@@ -249,7 +249,7 @@ test('Cedar loads only for a config with policies', async () => {
     const env = { NODE_OPTIONS: `--require ${JSON.stringify(probe)}` };
     const gateway = await startGateway({ backends: [], incomingAuth }, { env });
     await gateway.stop();
-    return gateway.logs('modules')[0].files.some((file) => file.includes('cedar-wasm'));
+    return gateway.logs('modules')[0].files.some((file) => file.includes('cedar_wasm'));
   };
   expect(await Promise.all([{ authz: { type: 'none' } }, cedar(ALL)].map(loadsCedar))).toEqual([false, true]);
 });
