@@ -96,14 +96,14 @@ export function openLogs(
   // A problem with stdout cannot be reported on stdout.
   const diagnostics =
     events === standard && !stdio ? new StandardOutput(stderr, logFormat, secrets) : standard;
-  const { diagnosticLog: troubleLog } = diagnostics;
+  const { diagnosticLog } = diagnostics;
   events.sink.onChange = (failure) => {
     if (failure)
-      return troubleLog.warn('audit events cannot be written', {
+      return diagnosticLog.warn('audit events cannot be written', {
         error: errorMessage(failure),
         on_failure: audit.onFailure,
       });
-    troubleLog.info('audit events are being written again', { lost: recorder.status.lost });
+    diagnosticLog.info('audit events are being written again', { lost: recorder.status.lost });
     recorder.flushCounts();
   };
   let hasReportedLoss = false;
@@ -114,7 +114,7 @@ export function openLogs(
     const { lost, unwritten } = recorder.status;
     if (lost + unwritten > 0 && !hasReportedLoss) {
       hasReportedLoss = true;
-      troubleLog.error('audit lines were lost', { lost: lost + unwritten });
+      diagnosticLog.error('audit lines were lost', { lost: lost + unwritten });
     }
     await flusher.flush([diagnostics.sink]);
   };

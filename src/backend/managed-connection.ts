@@ -287,10 +287,10 @@ export class ManagedConnection implements SharedConnection, Evictable {
     this.options.events.problem();
   }
 
-  private needsListing({ receivesListChanges: hearsChanges }: Connection): boolean {
+  private needsListing({ receivesListChanges }: Connection): boolean {
     const { current, isStale } = this.listing;
     if (!current) return this.isDiscovery;
-    return isStale || !hearsChanges || (current.freshUntil > 0 && current.freshUntil < Date.now());
+    return isStale || !receivesListChanges || (current.freshUntil > 0 && current.freshUntil < Date.now());
   }
 
   private fetchListing(): Promise<Listing> {

@@ -115,7 +115,7 @@ export function withStrategy(
   };
 }
 
-/** The file's name includes the URL, so that two configs whose backends have the same name keep separate logins. */
+/** The file's name includes a hash of the URL, so that two configs whose backends have the same name keep separate logins. */
 function defaultTokenFile(
   { name, url }: { name: string; url: string },
   { XDG_STATE_HOME }: Environment,

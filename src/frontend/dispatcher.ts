@@ -113,7 +113,7 @@ export class Dispatcher {
 }
 
 /** A caller of whom only the transport's facts are known, because no handshake or envelope has been accepted. */
-export function unauthenticatedCaller(sender: Sender): Caller {
+export function callerWithoutHandshake(sender: Sender): Caller {
   return { ...sender, capabilities: Capabilities.none };
 }
 

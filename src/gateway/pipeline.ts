@@ -78,6 +78,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
   } = parts;
   const { limits } = settings();
   const meter = observer?.meter;
+  // For middleware that makes calls of its own, which enter the pipeline from the top.
   const enter: Handler = (call) => handle(call);
   const catalogs = new Catalogs(registry, settings, currentAccess, log);
   const router = new Router(catalogs, registry, settings, store);
@@ -94,7 +95,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       // This comes first, so that a denied caller learns nothing from the checks below.
       authorize(currentAccess),
       checkParamHeaders,
-      // This follows those two checks, so that a refused call does not use up the rate limit.
+      // This follows the checks above, so that a refused call does not use up the rate limit.
       rateLimit(settings, store, meter),
       writeAheadAudit(recorder, settings().audit.durability === 'strict'),
       maskErrors(secrets),

@@ -14,6 +14,7 @@ export interface RpcNotification {
   readonly params?: JsonObject;
 }
 
+/** A request is a notification with an id, so a function that takes an `RpcNotification` takes either. */
 export interface RpcRequest extends RpcNotification {
   readonly id: RequestId;
 }

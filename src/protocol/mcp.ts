@@ -52,7 +52,7 @@ export function listChangedMethod(kind: ListKind): string {
 }
 
 /** The params that only a retry after `input_required` has. */
-export const ROUND_KEYS: readonly string[] = ['inputResponses', 'requestState'];
+export const INPUT_RETRY_KEYS: readonly string[] = ['inputResponses', 'requestState'];
 
 export function isInputRequired(result: JsonObject): boolean {
   return result.resultType === 'input_required';

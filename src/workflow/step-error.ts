@@ -21,8 +21,8 @@ export function withLocation(place: string, failure: Failure): Failure {
 }
 
 /**
- * Replaces a peer's error message with a summary. The peer's words belong in that call's own event, where they are
- * masked.
+ * Gives a peer's error a summary as its message. The peer's words become the `detail`, which only the client gets.
+ * In the audit log they belong in that call's own event, where they are masked.
  */
 export function withSummary(summary: string, failure: Failure): Failure {
   if (failure instanceof StepError || isInternal(failure)) return failure;

@@ -143,7 +143,7 @@ test('verify exits 1 and names the first problem first', async () => {
 });
 
 test.each([
-  ['an unsigned tail of 3', (lines) => lines.slice(0, -1)],
+  ['no checkpoint for its last 3 records', (lines) => lines.slice(0, -1)],
   ['starts at seq 3', (lines) => lines.slice(3)],
   ['has no final checkpoint', (lines) => lines.slice(0, 2)],
 ])('"%s" fails only with --complete', async (message, cut) => {

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { setFlagsFromString } from 'node:v8';
 import type * as CedarModule from '@cedar-policy/cedar-wasm/nodejs';
+import { sha256Hex } from '../../util/digest.js';
 
 export type Cedar = typeof CedarModule;
 
@@ -24,12 +25,21 @@ export interface PolicySet {
 // Cedar keeps parsed sets for the whole process, and cannot free one except by replacing it. So every set in use has an
 // id of its own, and an id is used again once its set has been garbage collected.
 const freeIds: string[] = [];
-const recycler = new FinalizationRegistry<string>((id) => freeIds.push(id));
 let idCount = 0;
+/** By the digest of their policies, so that a reload which changes no policy parses nothing. */
+const liveSets = new Map<string, WeakRef<PolicySet>>();
+const recycler = new FinalizationRegistry<{ id: string; digest: string }>(({ id, digest }) => {
+  freeIds.push(id);
+  if (!liveSets.get(digest)?.deref()) liveSets.delete(digest);
+});
 
 export function preparsePolicies(cedar: Cedar, texts: ReadonlyMap<string, string>): PolicySet {
+  const digest = sha256Hex(JSON.stringify([...texts]));
+  const live = liveSets.get(digest)?.deref();
+  if (live) return live;
   const set = { id: freeIds.pop() ?? `vmcp-${++idCount}` };
   cedar.preparsePolicySet(set.id, { staticPolicies: Object.fromEntries(texts) });
-  recycler.register(set, set.id);
+  liveSets.set(digest, new WeakRef(set));
+  recycler.register(set, { id: set.id, digest });
   return set;
 }

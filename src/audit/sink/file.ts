@@ -108,8 +108,13 @@ export class LogFile implements Destination {
   }
 
   close(): void {
-    if (!this.isClosed) closeSync(this.descriptor);
+    if (this.isClosed) return;
     this.isClosed = true;
+    try {
+      closeSync(this.descriptor);
+    } catch {
+      // Every line has been written by now, so this must not fail the shutdown.
+    }
   }
 
   private get isSynced(): boolean {

@@ -2,7 +2,7 @@ import type { Cancellation } from '../../core/cancellation.js';
 import { isPeerError } from '../../core/failure.js';
 import type { SessionHandle } from '../../core/store.js';
 import { notification } from '../../protocol/jsonrpc.js';
-import { type LogLevel, ROUND_KEYS, type ServerInfo } from '../../protocol/mcp.js';
+import { INPUT_RETRY_KEYS, type LogLevel, type ServerInfo } from '../../protocol/mcp.js';
 import { NO_TIMEOUT } from '../../util/async.js';
 import { type JsonObject, omit } from '../../util/json.js';
 import type { ClientInfo, Connection, ExchangeOptions, HandshakeOptions } from '../connection.js';
@@ -50,7 +50,7 @@ export class LegacyConnection implements Connection {
   }
 
   request(method: string, params: JsonObject, options: ExchangeOptions): Promise<JsonObject> {
-    return this.rpc.request(method, omit(params, ROUND_KEYS), options);
+    return this.rpc.request(method, omit(params, INPUT_RETRY_KEYS), options);
   }
 
   async ping(cancellation: Cancellation): Promise<void> {

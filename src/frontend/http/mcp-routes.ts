@@ -3,7 +3,7 @@ import type { Sender, Source } from '../../core/call.js';
 import { toFailure } from '../../core/failure.js';
 import { RequestMemory } from '../../core/request-memory.js';
 import { TickBatcher } from '../../util/tick-batcher.js';
-import { errorReply, unauthenticatedCaller } from '../dispatcher.js';
+import { callerWithoutHandshake, errorReply } from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import { type ExchangeHandler, methodNotAllowed, sizeOfHead } from './exchange.js';
 import { writeJson } from './http-reply.js';
@@ -75,6 +75,7 @@ export class McpRoutes {
       return handler({ request, response, sender, memory });
     };
     this.unanswered++;
+    // Requests that arrive together take each step together, which saves CPU time.
     await this.batcher.endOfTick();
     try {
       await runMiddleware(this.middleware, context, handle);
@@ -95,7 +96,7 @@ export class McpRoutes {
     if (response.headersSent) response.destroy();
     else
       writeJson(response, {
-        ...errorReply(null, toFailure(bug), unauthenticatedCaller(sender)),
+        ...errorReply(null, toFailure(bug), callerWithoutHandshake(sender)),
         status: 500,
       });
   }

@@ -5,7 +5,7 @@ import type { MiddlewareHandler } from 'hono';
 import { Challenge } from '../../access/authenticator.js';
 import type { Sender, Source } from '../../core/call.js';
 import { Failure } from '../../core/failure.js';
-import { unauthenticatedCaller } from '../dispatcher.js';
+import { callerWithoutHandshake } from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import { writeJson } from './http-reply.js';
 import { answerPreflight, checkHostAndOrigin } from './origin.js';
@@ -54,7 +54,7 @@ export class HttpGuards {
       if (error instanceof Challenge) return this.sendChallenge(error, context);
       writeJson(
         context.response,
-        await this.frontend.dispatcher.refuse(unauthenticatedCaller(context.sender), error),
+        await this.frontend.dispatcher.refuse(callerWithoutHandshake(context.sender), error),
       );
     });
 
@@ -68,7 +68,7 @@ export class HttpGuards {
   readonly answerPreflight: HttpMiddleware = ({ request, response, sender }, next) =>
     request.method === 'OPTIONS'
       ? this.frontend.dispatcher
-          .record('http', unauthenticatedCaller(sender), { result: {} })
+          .record('http', callerWithoutHandshake(sender), { result: {} })
           .then(() => answerPreflight(request, response))
       : next();
 
@@ -101,7 +101,7 @@ export class HttpGuards {
     const { dispatcher } = this.frontend;
     const { oidc } = dispatcher.settings().incomingAuth;
     const { status } = await dispatcher.refuse(
-      unauthenticatedCaller({ user: challenge.user, source }),
+      callerWithoutHandshake({ user: challenge.user, source }),
       challenge,
     );
     if (oidc) {

@@ -4,11 +4,11 @@ import { isMessage, isRequest, type Outgoing } from '../../protocol/jsonrpc.js';
 import { TickBatcher } from '../../util/tick-batcher.js';
 import {
   badRequest,
+  callerWithoutHandshake,
   endWithToken,
   errorReply,
   notAMessage,
   type Reply,
-  unauthenticatedCaller,
 } from '../dispatcher.js';
 import type { Frontend } from '../frontend.js';
 import type { ClientSession } from '../session.js';
@@ -33,7 +33,7 @@ export class SseRoutes {
     const session = sessions.create(sender);
     if (!(await dispatcher.record('stream', session.callerFrom(sender), { result: {} }))) {
       void session.end('Its opening could not be recorded');
-      return writeJson(response, errorReply(null, auditUnavailable(), unauthenticatedCaller(sender)));
+      return writeJson(response, errorReply(null, auditUnavailable(), callerWithoutHandshake(sender)));
     }
     const { maxStreamBufferBytes } = dispatcher.settings().limits;
     const stream = await session.openStream(() => new EventStream(response, maxStreamBufferBytes));
@@ -53,7 +53,7 @@ export class SseRoutes {
       await this.batcher.endOfTick();
       response.writeHead(202, { 'content-length': 0 }).end();
     } catch (error) {
-      writeJson(response, await dispatcher.refuse(unauthenticatedCaller(sender), toFailure(error), input));
+      writeJson(response, await dispatcher.refuse(callerWithoutHandshake(sender), toFailure(error), input));
     }
   }
 
@@ -68,7 +68,7 @@ export class SseRoutes {
     const sendReply = ({ body }: Reply): void => {
       if (send(body) || !session.shared) return;
       const failure = new Failure('backend_error', 'The reply is too large to pass between replicas');
-      for (const { id } of [body].flat()) send(errorReply(id, failure, unauthenticatedCaller(sender)).body);
+      for (const { id } of [body].flat()) send(errorReply(id, failure, callerWithoutHandshake(sender)).body);
     };
     // The call outlives this HTTP request, and its reply may have to wait for a slow reader.
     memory.retain();

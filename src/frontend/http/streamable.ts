@@ -8,12 +8,12 @@ import { PARAM_HEADER_PREFIX } from '../../protocol/mirrored-headers.js';
 import { asObject } from '../../util/json.js';
 import {
   badRequest,
+  callerWithoutHandshake,
   endWithToken,
   errorReply,
   notAMessage,
   type Reply,
   type ResponseSink,
-  unauthenticatedCaller,
 } from '../dispatcher.js';
 import { claimsModern, type MirroredHeaders } from '../eras/envelope.js';
 import type { Frontend } from '../frontend.js';
@@ -40,7 +40,7 @@ export class StreamableRoute {
     const input = await readJson(exchange, maxRequestBytes);
     const sink = new HttpReply(response, acceptable, maxStreamBufferBytes);
     const reply = await this.dispatch(input, exchange, sink).catch((error) =>
-      dispatcher.refuse(unauthenticatedCaller(sender), toFailure(error), input),
+      dispatcher.refuse(callerWithoutHandshake(sender), toFailure(error), input),
     );
     sink.finish(reply, holdsRequest(input));
   }
@@ -58,7 +58,7 @@ export class StreamableRoute {
     const session = await this.findSession(exchange);
     keepUntilClosed(exchange);
     if (!(await dispatcher.record('stream', session.callerFrom(sender), { result: {} })))
-      return writeJson(response, errorReply(null, auditUnavailable(), unauthenticatedCaller(sender)));
+      return writeJson(response, errorReply(null, auditUnavailable(), callerWithoutHandshake(sender)));
     const stream = await session.openStream(
       () => new EventStream(response, dispatcher.settings().limits.maxStreamBufferBytes),
     );

@@ -21,7 +21,7 @@ export interface EraBridge {
 /**
  * Lets a backend of either era get input from a client of either era. A legacy server sends the client a request
  * during the call, while a 2026-07-28 server returns `input_required` and is called again.
- * This is the one place that asks which of the two ways a client takes. Everything below it may use both.
+ * The bridge picks the middleware for the way that the client takes, so everything below it may use either.
  */
 export function createEraBridge({ relay, store, ...options }: EraBridgeOptions): EraBridge {
   const parking = createParking(options, store.peers);

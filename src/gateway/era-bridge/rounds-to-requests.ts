@@ -5,7 +5,7 @@ import { Cancellation } from '../../core/cancellation.js';
 import { Failure, toFailure } from '../../core/failure.js';
 import type { Relay } from '../../core/relay.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
-import { isInputRequired, ROUND_KEYS } from '../../protocol/mcp.js';
+import { INPUT_RETRY_KEYS, isInputRequired } from '../../protocol/mcp.js';
 import { asObject, type JsonObject, omit } from '../../util/json.js';
 
 const MAX_ROUNDS = 20;
@@ -44,7 +44,7 @@ export function roundsToRequests(relay: Relay): Middleware<RoutedCall> {
   async function runRounds(call: RoutedCall, next: Handler<RoutedCall>): Promise<Outcome> {
     // Such a client is never given a `requestState`. One that it made up would reach the backend without being
     // verified.
-    const params = omit(call.params, ROUND_KEYS);
+    const params = omit(call.params, INPUT_RETRY_KEYS);
     let outcome = await next(params === call.params ? call : { ...call, params });
     for (let round = 1; outcome.result && isInputRequired(outcome.result); round++) {
       if (round > MAX_ROUNDS) {

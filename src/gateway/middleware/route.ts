@@ -2,14 +2,22 @@ import type { CurrentAccess } from '../../access/access-control.js';
 import { type Call, failed, type Middleware, type Outcome, type RoutedCall } from '../../core/call.js';
 import { Failure, invalidParams, methodNotFound } from '../../core/failure.js';
 import { ErrorCode } from '../../protocol/jsonrpc.js';
-import { ROUND_KEYS } from '../../protocol/mcp.js';
+import { INPUT_RETRY_KEYS } from '../../protocol/mcp.js';
 import { findSubject, isNotificationMethod, type Subject } from '../../protocol/methods.js';
 import { asObject, extend, foldCase, type JsonObject, omit } from '../../util/json.js';
 import type { Router } from '../router.js';
 import { denyUnknownItem, findDenial } from './authorize.js';
 import { NO_COMPLETIONS } from './completions.js';
 
-const ROUTING_KEYS: readonly string[] = ['name', 'arguments', 'uri', 'ref', 'type', '_meta', ...ROUND_KEYS];
+const ROUTING_KEYS: readonly string[] = [
+  'name',
+  'arguments',
+  'uri',
+  'ref',
+  'type',
+  '_meta',
+  ...INPUT_RETRY_KEYS,
+];
 
 /**
  * The one place that picks a backend. It attaches the route to the outcome, even on failure, so that the audit

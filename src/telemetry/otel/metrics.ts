@@ -16,7 +16,7 @@ export interface Metrics {
   readonly scrape: (() => Promise<string>) | undefined;
   readonly exportFailed: ExportFailed;
   watch(recorder: Recorder): Recorder;
-  follow(stats: () => GatewayStats): void;
+  observe(stats: () => GatewayStats): void;
   stop(): Promise<void>;
 }
 
@@ -66,7 +66,7 @@ export async function startMetrics(context: TelemetryContext): Promise<Metrics> 
       return outcome;
     },
     watch: (recorder) => countingRecorder(recorder, count),
-    follow: (stats) => addGauges(sdkMeter, { server, active, stats }),
+    observe: (stats) => addGauges(sdkMeter, { server, active, stats }),
     stop: () => provider.shutdown(),
   };
 }

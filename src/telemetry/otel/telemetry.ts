@@ -48,7 +48,7 @@ export async function createTelemetry(options: Omit<TelemetryContext, 'resource'
     incoming: both(tracing?.incoming, metrics?.incoming),
     outgoing: (addressOf) => both(tracing?.outgoing, metrics?.outgoing(addressOf)),
     wrapRecorder: (recorder) => metrics?.watch(recorder) ?? recorder,
-    observe: (stats) => metrics?.follow(stats),
+    observe: (stats) => metrics?.observe(stats),
     copyAuditLine: (line) => logs?.send(line),
     async stop() {
       const sent = Promise.allSettled([logs?.stop(), tracing?.stop(), metrics?.stop()]);

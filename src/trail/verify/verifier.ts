@@ -171,13 +171,10 @@ export class Verifier {
   }
 
   /** Passes what a chain says about the record before it to that record's chain, as evidence. */
-  private followLink(
-    { after, signedThrough: sealedThrough, id }: ChainCheck,
-    hasOlderLines: boolean,
-  ): string[] {
+  private followLink({ after, signedThrough, id }: ChainCheck, hasOlderLines: boolean): string[] {
     if (!after) return [];
     const earlier = this.chains.get(after.id);
-    earlier?.witnesses.push({ ...after, isTrusted: sealedThrough > 0, isCheckpoint: false, isFinal: false });
+    earlier?.witnesses.push({ ...after, isTrusted: signedThrough > 0, isCheckpoint: false, isFinal: false });
     if (earlier && (earlier.store.last > 0 || earlier.suspects.length > 0)) return [];
     if (!hasOlderLines)
       return [`Chain ${id} follows chain ${after.id}, which is not in the input, as after a rotation.`];
@@ -186,7 +183,7 @@ export class Verifier {
   }
 
   private findGaps(
-    { id, store, signedThrough: sealedThrough, witnesses, suspects }: ChainCheck,
+    { id, store, signedThrough, witnesses, suspects }: ChainCheck,
     hasOlderLines: boolean,
   ): string[] {
     if (store.last === 0) return [];
@@ -198,12 +195,12 @@ export class Verifier {
     const isFollowed = witnesses.some(
       ({ isFinal, isCheckpoint, seq }) => isFinal || (!isCheckpoint && seq >= store.last),
     );
-    const vouchedThrough =
-      this.keys.length > 0 ? sealedThrough : witnesses.reduce((last, { seq }) => Math.max(last, seq), 0);
-    const unsealed = store.last - Math.max(vouchedThrough, store.first - 1);
-    if (unsealed > 0)
+    const coveredThrough =
+      this.keys.length > 0 ? signedThrough : witnesses.reduce((last, { seq }) => Math.max(last, seq), 0);
+    const uncovered = store.last - Math.max(coveredThrough, store.first - 1);
+    if (uncovered > 0)
       gaps.push(
-        `Chain ${id} has an unsigned tail of ${unsealed} (from seq ${store.last - unsealed + 1}): records there or after it could be changed or removed unseen.`,
+        `Chain ${id} has no checkpoint for its last ${pluralize(uncovered, 'record')} (from seq ${store.last - uncovered + 1}): records there or later could be changed or removed unnoticed.`,
       );
     else if (!isFollowed)
       gaps.push(
