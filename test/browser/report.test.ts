@@ -40,7 +40,8 @@ describe.skipIf(!executablePath && !process.env.CI)('in Chromium (skipped withou
   /** A page that errs, opens a dialog or asks the network for anything fails its test. */
   async function openReport(args, options = {}) {
     const file = join(tempFolder(), 'report.html');
-    expect(await vmcp(['audit', 'report', ...args, '-o', file])).toMatchObject({ code: 0 });
+    // Only the build has the page's script, so the built CLI writes the report.
+    expect(await vmcp(['audit', 'report', ...args, '-o', file], { spawn: true })).toMatchObject({ code: 0 });
     const page = await browser.newPage(options);
     const troubles = [];
     page.on('pageerror', (error) => troubles.push(error.message));

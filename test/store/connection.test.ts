@@ -158,7 +158,7 @@ describe.skipIf(lacks('redis-server'))('Redis is reached', () => {
   test('with a password that it does not want, which the client library remarks on in the log', async () => {
     const { sessionStorage } = await startRedis();
     const env = { THV_SESSION_REDIS_PASSWORD: PASSWORD };
-    const gateway = await startGateway({ backends: [], sessionStorage }, { env });
+    const gateway = await startGateway({ backends: [], sessionStorage }, { env, spawn: true });
     expect(gateway.logs('a library printed').map(({ text }) => text)).toEqual([
       expect.stringContaining('does not require a password'),
     ]);

@@ -18,8 +18,9 @@ const PROCESS_VARIABLE = /^(NODE_|OTEL_|KUBE|VMCP_IMAGE$|HOME$|PATH$|TZ$|TMPDIR$
 export const needsOwnProcess = (env) => Object.keys(env).some((name) => PROCESS_VARIABLE.test(name));
 
 /**
- * Runs a command to its end, and returns its exit code and output. `input` is its stdin. It runs in this process, unless `spawn` is set
- * or it needs another folder or a variable that only a process can have. Then the built CLI runs it.
+ * Runs a command to its end, and returns its exit code and output. `input` is its stdin. It runs in this
+ * process, unless `spawn` is set or it needs another folder or a variable that only a process can have.
+ * Then the built CLI runs it.
  */
 export async function vmcp(args, { spawn = false, env = {}, input = '', ...options } = {}) {
   const isSpawned =
