@@ -143,7 +143,7 @@ const SHARE_OF_ROTATED_LOG = 0.1;
  * Whether a request has no accepted token, or comes from a web page that is not allowed. Anyone can send any number
  * of those.
  */
-export function isUnauthenticated({ caller, kind, outcome }: Operation): boolean {
+function isUnauthenticated({ caller, kind, outcome }: Operation): boolean {
   return (
     caller.user === UNKNOWN_USER ||
     (kind === 'http' && outcome.failure?.reason === 'denied' && !caller.user.token)
@@ -151,10 +151,7 @@ export function isUnauthenticated({ caller, kind, outcome }: Operation): boolean
 }
 
 /** Limits how many such requests get an event of their own, with a bucket that refills over an hour. */
-export function createUnauthenticatedQuota({
-  maxUnauthenticatedPerHour,
-  rotation,
-}: AuditConfig): TokenBucket {
+function createUnauthenticatedQuota({ maxUnauthenticatedPerHour, rotation }: AuditConfig): TokenBucket {
   const room = rotation
     ? (rotation.maxSize * (rotation.maxFiles + 1) * SHARE_OF_ROTATED_LOG) / EVENT_BYTES
     : Number.POSITIVE_INFINITY;

@@ -15,7 +15,7 @@ interface MemoryLimits {
 }
 
 /** One part of the budget. */
-export class MemoryPool {
+class MemoryPool {
   readonly quota: Quota;
 
   /** `what` names the contents in a refusal. The first `freeBytes` of each reservation are not charged. */

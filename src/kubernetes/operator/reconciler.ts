@@ -124,7 +124,7 @@ const REFILL_MS = 5 * 60_000;
 const MAX_REMEMBERED = 50_000;
 
 /** Keeps a resource that flaps from filling the cluster's storage with Events. */
-export class EventBudget {
+class EventBudget {
   private readonly buckets = new LRUCache<string, TokenBucket>({ max: MAX_REMEMBERED });
 
   /** Returns whether the resource may have another Event now, and counts it if so. */
