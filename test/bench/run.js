@@ -10,7 +10,6 @@ import { pick, profileFlags, readOptions } from './options.js';
 import { blindProxy, gateways, mcpHub } from './subjects.js';
 import { inTurns } from './turns.js';
 
-const GOAL = 1 / 7;
 const options = readOptions({
   calls: 40_000,
   warmUp: 10_000,
@@ -72,7 +71,6 @@ async function compare([backend]) {
 function printStanding({ name, target }, cpu, hubCpu, proxyCpu) {
   const standings = [
     hubCpu && `${percent(cpu / hubCpu)} of mcp-hub's CPU time`,
-    hubCpu && `${(cpu / hubCpu / GOAL).toFixed(2)} × the goal of a seventh`,
     proxyCpu && `${(cpu / proxyCpu).toFixed(2)} × the blind proxy`,
   ].filter(Boolean);
   const text = `${name}: ${standings.join(', ')}`;
