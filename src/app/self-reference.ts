@@ -16,9 +16,9 @@ export interface Self {
  */
 export function isThisGateway(backend: BackendConfig, { configFile, host, port }: Self): boolean {
   if (backend.transport === 'stdio') {
-    const names = (argument: string): boolean =>
+    const isConfigFile = (argument: string): boolean =>
       resolve(backend.cwd, argument.replace(/^--config=/, '')) === resolve(configFile);
-    return backend.args.includes('serve') && backend.args.some(names);
+    return backend.args.includes('serve') && backend.args.some(isConfigFile);
   }
   const url = new URL(backend.url);
   const isSameHost =

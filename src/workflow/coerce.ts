@@ -36,8 +36,8 @@ export function isOfType(type: unknown, value: unknown): boolean {
 }
 
 /**
- * A string stays a string if the schema allows that or says nothing, and if it cannot be read as any type that the
- * schema wants.
+ * A string is left as it is when the schema allows strings, when the schema names no type, or when the string
+ * cannot be read as any of the schema's types.
  */
 export function coerce(value: unknown, schema: unknown, root: JsonObject): unknown {
   const schemas = collectAlternatives(schema, root);
